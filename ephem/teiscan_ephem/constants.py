@@ -1,0 +1,19 @@
+"""The standard force model's constants (those of DE421) and the bodies' figures."""
+
+DAY_S = 86400.0
+HOUR_S = 3600.0
+J2000_JD = 2451545.0
+
+GM_EARTH_KM3_S2 = 398600.436233
+GM_MOON_KM3_S2 = 4902.800076
+GM_SUN_KM3_S2 = 132712440040.944
+EARTH_J2 = 1.082625305e-3
+EARTH_RADIUS_KM = 6378.1363
+EARTH_RATE_RAD_S = 7.292115146706979e-5
+
+MOON_RADIUS_KM = 1737.4
+SPHERE_RADIUS_KM = 66000.0
+
+# GRAIL's GRGM660PRIM field, unnormalised. Only window studies use these, to drift the node.
+MOON_J2 = 2.0322e-4
+MOON_J2_RADIUS_KM = 1738.0

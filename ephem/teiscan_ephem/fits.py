@@ -1,0 +1,54 @@
+"""Polynomials, one a day, that stand in for the kernel inside compiled code."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from teiscan_ephem.constants import DAY_S
+from teiscan_ephem.kernel import Kernel
+
+Array = NDArray[np.float64]
+
+TERMS = 10
+_NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
+_FROM_SAMPLES = np.linalg.inv(np.vander(_NODES, increasing=True))
+_BLOCK_DAYS = 16
+_MIDNIGHT_S = -DAY_S / 2  # Days run from TDB midnight, as JPL's records do, so no fit straddles two.
+
+
+def day_of(tdb_s: float) -> int:
+    return int((tdb_s - _MIDNIGHT_S) // DAY_S)
+
+
+def day_start_tdb_s(day: int) -> float:
+    return _MIDNIGHT_S + day * DAY_S
+
+
+def fit_days(sample: Callable[[Array, Array], Array], first_day: int, days: int) -> Array:
+    """Fit `sample(tdb_s, offset_s) -> (days, nodes, n)`, giving (days, terms, n): powers of time scaled to -1..1."""
+    middle = day_start_tdb_s(first_day) + DAY_S * (np.arange(days)[:, None] + 0.5)
+    values = sample(middle, _NODES * DAY_S / 2)
+    mean = values[:, :1]  # Fitting differences keeps the Sun's distance out of the rounding.
+    coefficients = (_FROM_SAMPLES[None, :, :, None] * (values - mean)[:, None]).sum(axis=2)
+    coefficients[:, :1] += mean
+    return np.asarray(coefficients)
+
+
+def moon_and_sun(kernel: Kernel, first_day: int, last_day: int) -> Array:
+    """Geocentric positions of the Moon (columns 0 to 2) and Sun (3 to 5) in km, for whole days."""
+    kernel.require(day_start_tdb_s(first_day), day_start_tdb_s(last_day + 1))
+    blocks = range(first_day // _BLOCK_DAYS, last_day // _BLOCK_DAYS + 1)
+    skip = first_day % _BLOCK_DAYS
+    return np.concatenate([_block(kernel, block) for block in blocks])[skip : skip + last_day - first_day + 1]
+
+
+@lru_cache(maxsize=256)
+def _block(kernel: Kernel, block: int) -> Array:
+    def sample(tdb_s: Array, offset_s: Array) -> Array:
+        # Days of the block that lie outside the kernel are never handed out; any value will do for them.
+        inside = np.clip(tdb_s, kernel.start_tdb_s + DAY_S / 2, kernel.stop_tdb_s - DAY_S / 2)
+        return np.concatenate([kernel.state(body, inside, offset_s)[..., :3] for body in ("moon", "sun")], axis=-1)
+
+    return fit_days(sample, block * _BLOCK_DAYS, _BLOCK_DAYS)

@@ -1,0 +1,82 @@
+"""The `kernel` decorator: Numba compilation with a disk cache that cannot go stale.
+
+Numba checks only a kernel's own file, so a constant or callee edited elsewhere would keep its old compiled
+value. Here each module caches in a folder named for the text of every teiscan module that it imports.
+"""
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^from (teiscan\w*\.[\w.]+) import", re.MULTILINE)
+# Fused multiply-adds only: NaN must stay detectable and sums must keep their order.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call. The result releases the GIL, so threads run kernels side by side."""
+    return _compile(function, **_OPTIONS)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel that is always inlined, as the body of a vector loop must be."""
+    return _compile(function, forceinline=True, **_OPTIONS)
+
+
+def is_compiled(function: Any) -> bool:
+    """Whether a kernel has been loaded, or left a cache that it will load."""
+    folder = _cache_folder(function.py_func.__module__)
+    return bool(function.signatures) or (folder is not None and any(folder.rglob(f"*.{function.__name__}-*.nbc")))
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    folder = _cache_folder(function.__module__)
+    theirs = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or theirs)  # Read only while decorating, so other code keeps its own.
+    try:
+        return cast(_Function, numba.njit(cache=folder is not None, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+@cache
+def _source(module: str) -> str:
+    spec = find_spec(module)
+    return Path(spec.origin).read_text(encoding="utf-8") if spec and spec.origin else ""
+
+
+@cache
+def _cache_folder(module: str) -> Path | None:
+    modules = [module, __name__]
+    for name in modules:
+        modules += [found for found in dict.fromkeys(_IMPORT.findall(_source(name))) if found not in modules]
+    text = "".join(map(_source, modules)) + numba.__version__ + sys.version
+    root = _cache_root()
+    return root and root / f"{module}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first of the usual places that is ours and writable. With none, each run compiles."""
+    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    user = os.getuid() if hasattr(os, "getuid") else None
+    places = [os.environ.get("TEISCAN_CACHE_DIR"), f"{home_cache}/teiscan", f"{tempfile.gettempdir()}/teiscan-{user}"]
+    for place in (Path(place) for place in places if place and not place.startswith("~")):
+        try:
+            place.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=place).close()
+        except OSError:
+            continue
+        if user in (None, place.stat().st_uid):  # A cache holds code, so another user's is not trusted.
+            return place
+    return None

@@ -1,0 +1,1 @@
+"""Two-body motion, the force model and the integrator that every command shares."""

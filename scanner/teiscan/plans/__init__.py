@@ -1,0 +1,1 @@
+"""Burns that reach entry when flown: the corrector, the planner and aborts."""

@@ -1,0 +1,105 @@
+"""Flying burns forward from the start, as a user would. Every plan is made from such a flight."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from teiscan.dynamics.flight import fly, trace
+from teiscan.dynamics.forces import Forces, moon_state
+from teiscan.dynamics.kepler import shape
+from teiscan.dynamics.vectors import Array, as_vector, orbit_axes
+from teiscan.plans.plan import Burn, Plan, State
+from teiscan_ephem.constants import GM_MOON_KM3_S2, HOUR_S, MOON_RADIUS_KM
+from teiscan_ephem.frames import geodetic_deg
+from teiscan_tables.answers import Entry
+
+# Columns of a coast.
+TIME, GEOCENTRIC, SELENOCENTRIC = 0, slice(1, 7), slice(7, 13)
+
+
+def geocentric(forces: Forces, state: State) -> tuple[float, Array]:
+    """A state's time from the forces' epoch, and its Earth-centred six-vector."""
+    t, vector = state.time_tdb_s - forces.epoch_tdb_s, np.array(state.position_km + state.velocity_km_s)
+    return t, vector + moon_state(forces, t) if state.center == "moon" else vector
+
+
+def flight_path_deg(states: Array) -> Array:
+    r, v = states[..., :3], states[..., 3:]
+    return np.asarray(np.degrees(np.arctan2((r * v).sum(-1), np.linalg.norm(np.cross(r, v), axis=-1))))
+
+
+def entry_of(time_tdb_s: float, state: Array) -> Entry:
+    pole = orbit_axes(state[:3], state[3:])[2]
+    latitude, longitude = geodetic_deg(state[:3], time_tdb_s)
+    return Entry(
+        time_tdb_s=float(time_tdb_s),
+        radius_km=round(float(np.linalg.norm(state[:3])), 6),
+        flight_path_deg=float(flight_path_deg(state)),
+        inclination_deg=math.degrees(math.atan2(math.hypot(pole[0], pole[1]), pole[2])),
+        speed_km_s=float(np.linalg.norm(state[3:])),
+        latitude_deg=float(latitude),
+        longitude_deg=float(longitude),
+    )
+
+
+def lunar_apsides(coast: Array) -> tuple[float, float]:
+    """The least distance from the Moon along a coast, and its highest apolune (0 if it has none)."""
+    states = coast[:, SELENOCENTRIC]
+    radii, rates = np.linalg.norm(states[:, :3], axis=1), np.einsum("ij,ij->i", states[:, :3], states[:, 3:])
+    lowest, highest = float(radii.min()), 0.0
+    for n in np.flatnonzero(rates[:-1] * rates[1:] < 0):
+        nearest = n + int(abs(rates[n + 1]) < abs(rates[n]))
+        alpha, e, perilune = shape(GM_MOON_KM3_S2, as_vector(states[nearest, :3]), as_vector(states[nearest, 3:]))
+        if rates[n] < 0:
+            lowest = min(lowest, perilune if radii[nearest] < 2e4 else lowest)
+        else:
+            highest = max(highest, (1 + e) / alpha if alpha > 0 else radii[nearest])
+    return lowest, highest
+
+
+@dataclass(frozen=True)
+class Path:
+    """A flight as coasts, one before each burn and one after the last. See `trace` for their rows."""
+
+    forces: Forces
+    initial: State
+    burns: Array  # rows of time from the epoch, and vector
+    coasts: list[Array]
+
+    def to_plan(self, model: str, soi_t: float | None) -> Plan:
+        epoch, local = self.forces.epoch_tdb_s, SELENOCENTRIC if self.initial.center == "moon" else GEOCENTRIC
+        burns = []
+        for burn, coast in zip(self.burns, self.coasts, strict=False):
+            r, v = coast[-1, local].reshape(2, 3)
+            radial, transverse, normal = orbit_axes(r, v) @ burn[1:]
+            lvlh = as_vector((transverse, -normal, -radial))
+            burns.append(Burn(float(epoch + burn[0]), as_vector(burn[1:]), lvlh, as_vector(r), as_vector(v)))
+        end = self.coasts[-1][-1]
+        lowest_km = min(lunar_apsides(coast)[0] for coast in self.coasts) - MOON_RADIUS_KM
+        soi_tdb_s = None if soi_t is None else float(epoch + soi_t)
+        return Plan(self.initial, tuple(burns), entry_of(epoch + end[TIME], end[GEOCENTRIC]), model, lowest_km, soi_tdb_s)
+
+
+def fly_burns(
+    forces: Forces, initial: State, burns: Array, entry_t: float, radius_km: float, spacing: float = 0.2
+) -> Path | None:
+    """None unless the craft falls to the entry radius within an hour of `entry_t`, and not before its last burn."""
+    t, state = geocentric(forces, initial)
+    coasts = []
+    for burn in burns:
+        coasts.append(trace(forces, t, float(burn[0]), state, spacing))
+        t, state = float(burn[0]), coasts[-1][-1, GEOCENTRIC] + np.pad(burn[1:], (3, 0))
+    reached = float(fly(forces, t, entry_t + HOUR_S, state, radius_km)[0])
+    if not abs(reached - entry_t) < HOUR_S:
+        return None
+    return Path(forces, initial, burns, [*coasts, trace(forces, t, reached, state, spacing)])
+
+
+def burn_rows(plan: Plan, forces: Forces) -> Array:
+    return np.array([(burn.time_tdb_s - forces.epoch_tdb_s, *burn.dv_km_s) for burn in plan.burns]).reshape(-1, 4)
+
+
+def fly_plan(plan: Plan, forces: Forces, spacing: float = 0.05) -> Path | None:
+    entry_t = plan.entry.time_tdb_s - forces.epoch_tdb_s
+    return fly_burns(forces, plan.initial, burn_rows(plan, forces), entry_t, plan.entry.radius_km, spacing)

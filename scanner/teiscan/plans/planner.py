@@ -1,0 +1,121 @@
+"""From a real state to burns that reach entry: which leads to try, and which result to keep."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from teiscan.dynamics.harmonics import LunarField
+from teiscan.plans import arcs
+from teiscan.plans.attempt import Attempt
+from teiscan.plans.goal import Goal
+from teiscan.plans.parking import Parking, park
+from teiscan.plans.plan import NoPlan, Plan, State
+from teiscan.plans.survey import Leads, survey
+
+# How far a flown optimum can fall below the best conic lead, by the number of impulses.
+_HOPE_KM_S = {1: 0.07, 2: 0.07, 3: 0.10}
+_RIVAL_KM_S = 0.04
+_WORTH_A_BURN_KM_S = 5e-4
+
+
+def plan_return(
+    state: State, goal: Goal | None = None, *, gravity: LunarField | None = None, kernel: str | Path | None = None
+) -> Plan | NoPlan:
+    """Plan the way home from inside the Moon's sphere. The plan never exceeds the goal's budget."""
+    goal = goal or Goal()
+    parking = park(state, goal, gravity, kernel)
+    counts = (goal.impulses,) if goal.impulses else (1, 2, 3)
+    surveys: dict[int, Leads] = {}
+    tried: dict[int, list[Attempt]] = {}
+    if goal.objective == "earliest":
+        for count in counts:
+            surveys[count] = leads = survey(parking, goal, count)
+            if leads.cost.min() < goal.budget_km_s + _HOPE_KM_S[count]:
+                tried[count] = _earliest(parking, goal, leads)
+                for attempt in tried[count]:
+                    if attempt.fits and (plan := attempt.plan()) and plan.total_dv_km_s <= goal.budget_km_s:
+                        return plan
+    surveys = {count: surveys.get(count) or survey(parking, goal, count) for count in counts}
+    best = _cheapest(parking, goal, surveys, tried)
+    if best is None:
+        return NoPlan(_why_none(goal, list(surveys.values())))
+    if best.total_dv_km_s <= goal.budget_km_s:
+        return best
+    burns = f"{len(best.burns)} impulse{'s' * (len(best.burns) > 1)}"
+    reason = f"The least delta-v found is {best.total_dv_km_s:.4f} km/s, with {burns}; the budget is {goal.budget_km_s:g}."
+    return NoPlan(reason, best.total_dv_km_s)
+
+
+def cheap_attempts(parking: Parking, goal: Goal, leads: Leads, only_to_budget: bool = False) -> Iterator[Attempt]:
+    """Attempts from the cheapest lead, and from close rivals that may lie in another valley."""
+    side = leads.side if goal.return_inclination_deg is not None else np.sign(leads.side - math.pi / 2)
+    valleys = side + 10 * leads.family
+    seen: set[float] = set()
+    failures = 0
+    for n in np.argsort(leads.cost)[:40]:
+        rival = leads.cost[n] < leads.cost.min() + _RIVAL_KM_S
+        if not np.isfinite(leads.cost[n]) or (seen and not rival) or len(seen) == 3 or failures == 5:
+            return
+        if valleys[n] not in seen:
+            attempt = Attempt(parking, goal, leads[[n]]).cheapen(only_to_budget)
+            failures += attempt.point is None
+            if attempt.point is not None:
+                seen.add(valleys[n])
+                yield attempt
+            if (other := attempt.other_lap()) and other.cheapen(only_to_budget).point is not None:
+                yield other
+
+
+def _earliest(parking: Parking, goal: Goal, leads: Leads) -> list[Attempt]:
+    """Attempts with one number of impulses, the best first."""
+    if goal.entry_time is not None:
+        return sorted(cheap_attempts(parking, goal, leads), key=lambda attempt: attempt.cost)
+    attempts: list[Attempt] = []
+    # A little fuel buys hours, so rank leads by when they would arrive with what is left of the budget spent.
+    spare = goal.budget_km_s - leads.cost
+    likely = np.flatnonzero(spare > -0.02)
+    worth_s = 0.0 if goal.entry_longitude_deg is not None else 1e5
+    for n in likely[np.argsort((leads.entry_t - worth_s * np.minimum(spare, 0.1))[likely])][:3]:
+        attempts.append(Attempt(parking, goal, leads[[n]]).cheapen(only_to_budget=True))
+        if attempts[-1].fits:
+            break
+    else:
+        for attempt in cheap_attempts(parking, goal, leads, only_to_budget=True):
+            attempts.append(attempt)
+            if attempt.fits:
+                break
+    return sorted((a.hasten() if a.fits else a for a in attempts), key=lambda a: (not a.fits, a.row(arcs.ENTRY_TIME)))
+
+
+def _cheapest(parking: Parking, goal: Goal, surveys: dict[int, Leads], tried: dict[int, list[Attempt]]) -> Plan | None:
+    best: Plan | None = None
+
+    def score(cost: float, count: int) -> float:
+        return cost + count * _WORTH_A_BURN_KM_S
+
+    for count, leads in sorted(surveys.items(), key=lambda item: item[1].cost.min()):
+        if best is not None and leads.cost.min() - _HOPE_KM_S[count] > best.total_dv_km_s:
+            continue
+        done = count in tried and not any(attempt.fits for attempt in tried[count])
+        for attempt in sorted(tried[count] if done else cheap_attempts(parking, goal, leads), key=lambda a: a.cost):
+            if best is None or score(attempt.cost, count) < score(best.total_dv_km_s, len(best.burns)):
+                best = attempt.plan() or best
+    return best
+
+
+def _why_none(goal: Goal, surveys: list[Leads]) -> str:
+    least = np.concatenate([leads.least_inclination_deg for leads in surveys])
+    if np.isfinite(least).mean() > 0.5:
+        nearest = least[np.nanargmin(np.abs(least - (goal.return_inclination_deg or 0.0)))]
+        return (
+            f"No return has an inclination of {goal.return_inclination_deg:g} deg: with the Moon's declination then, "
+            f"the nearest within reach is about {nearest:.1f} deg."
+        )
+    asked = {"the entry time": goal.entry_time, "the longitude": goal.entry_longitude_deg, "the impulses": goal.impulses}
+    targets = [name for name, value in asked.items() if value is not None]
+    return (
+        f"No trajectory was found that enters under {goal.max_entry_speed_km_s:g} km/s within the limits on altitude "
+        f"and flight time. Try changing {' or '.join([*targets, 'those limits'])}."
+    )

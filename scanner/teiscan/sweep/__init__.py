@@ -1,0 +1,1 @@
+"""Scans: times by planes by returns, into a table; and flying a table to check it."""

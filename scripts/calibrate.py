@@ -1,0 +1,172 @@
+"""Fit what the physics leaves of the tables' cost model, and its margins, to flown departures.
+
+Writes scanner/teiscan/sweep/calibration.npz. Dates are from 2001 to 2019; accuracy is measured on later ones.
+"""
+
+import argparse
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import linprog
+from tqdm import tqdm
+
+from teiscan.departures.costs import one_impulse
+from teiscan.departures.finite import direct_escape_s
+from teiscan.dynamics.forces import standard_forces
+from teiscan.dynamics.vectors import Array, orbit_axes
+from teiscan.plans import arcs
+from teiscan.plans.goal import Goal
+from teiscan.plans.orbits import lunar_orbit
+from teiscan.plans.parking import park, period_s
+from teiscan.plans.tabled import fly_departure
+from teiscan.returns.solver import SIDES, solve_returns
+from teiscan.sweep.cost_model import KINDS, altitude_scale, conic_physics, kinds_for
+from teiscan.sweep.sampling import knot_values
+from teiscan_ephem.constants import DAY_S, GM_MOON_KM3_S2, HOUR_S, MOON_RADIUS_KM
+from teiscan_ephem.frames import moon_fixed
+from teiscan_ephem.kernel import open_kernel
+from teiscan_tables import costs
+from teiscan_tables.knots import ENTRY_SPEED, V_INF
+
+OUT = Path(__file__).parents[1] / "scanner/teiscan/sweep/calibration.npz"
+FIRST_TDB_S, SPAN_S = 366 * DAY_S, 19 * 365.25 * DAY_S
+ALTITUDES_KM = (20.0, 50.0, 100.0, 250.0, 600.0, 1200.0, 2000.0, 3000.0)
+SHARES = (0.05, 0.05, 0.55, 0.07, 0.07, 0.07, 0.07, 0.07)
+LOW_FEATURES = [0, 1, 2, *range(costs.SPEED_POWERS, costs.SPEED_POWERS + 18)]
+ABOVE, BELOW = 0.002, 0.01  # the shares of flights allowed above and below the fitted margin
+
+
+@cache
+def physics(kind: int, altitude_km: float) -> Array:
+    return conic_physics(kind, altitude_km, 50.0, 40000.0)[0]
+
+
+def fly_sample(task: tuple[int, int]) -> Array:
+    """Altitude, flown cost (infinite for a failure), the physics' cost, the normal's components and the features."""
+    kind, seed = task
+    rng, source, (count, hours) = np.random.default_rng([kind, seed]), open_kernel(), KINDS[kind]
+    while True:
+        altitude = float(rng.choice(ALTITUDES_KM, p=SHARES))
+        t, flight_s = FIRST_TDB_S + SPAN_S * rng.random(), DAY_S * min(rng.uniform(1.8, 4.7), rng.choice([4.0, 4.5]))
+        goal = Goal(
+            impulses=count,
+            return_inclination_deg=min(rng.uniform(15, 100), 90),
+            branch=str(rng.choice(list(SIDES))),
+            entry_angle_deg=-6.0 if rng.random() < 0.85 else rng.uniform(-30, -0.5),
+            max_entry_speed_km_s=13,
+            max_flight_days=4.6,
+        )
+        state = lunar_orbit(t, np.degrees(np.arccos(rng.uniform(-1, 1))), *rng.uniform(0, 360, 2), altitude)
+        normal = orbit_axes(np.array(state.position_km), np.array(state.velocity_km_s))[2]
+        forces, radius = standard_forces(source, t, t + 11 * DAY_S), MOON_RADIUS_KM + altitude
+
+        def describe(soi: float) -> tuple[float, float, Array, Array]:
+            request = flight_s, goal.return_inclination_deg, SIDES[goal.branch], goal.corridor  # noqa: B023
+            returns = solve_returns(forces, soi - forces.epoch_tdb_s, *request, fresh_partials=True)  # noqa: B023
+            values = knot_values(returns, np.array([soi]), np.array([flight_s]))[0]  # noqa: B023
+            speed = float(np.linalg.norm(values[V_INF]))
+            return speed, values[ENTRY_SPEED], values, costs.local_axes(values[V_INF], moon_fixed(soi)[2])
+
+        leaving = t + period_s(radius) / 2 + hours * HOUR_S
+        speed = describe(leaving + 15 * HOUR_S)[0]
+        if kind not in kinds_for(altitude, 40000.0) or not costs.SLOWEST_KM_S < speed < costs.FASTEST_KM_S:
+            continue
+        speed, _, _, axes = describe(leaving + direct_escape_s(radius, speed))
+        # Steep planes are rare on the sphere but matter most for three impulses, and least for one.
+        u = abs(axes[0] @ normal)
+        if speed == speed and rng.random() < (1 - 0.8 * (u > 0.7) if count == 1 else 0.4 + 0.6 * u**6):
+            break
+    escape_s = direct_escape_s(radius, speed)
+    parking = park(state, goal, None, None)
+    attempt = fly_departure(parking, goal, flight_s, escape_s + hours * HOUR_S, speed)[0]
+    plan = attempt.plan()
+    soi = leaving + escape_s
+    if plan is not None:
+        soi = parking.forces.epoch_tdb_s + (attempt.row(arcs.FIRST_TIME) + attempt.row(arcs.DURATION)) * arcs.TIME_UNIT_S
+    _, _, values, axes = describe(soi)
+    earth = [-source.state("moon", when)[:3] for when in costs.tide_times(soi, escape_s, hours * HOUR_S)]
+    inputs, local = costs.features(values, axes, *earth), axes @ normal
+    predicted = inputs @ physics(kind, altitude) @ costs.terms(*local)
+    circular = np.sqrt(GM_MOON_KM3_S2 / radius)
+    paper = circular * one_impulse(speed / circular, float(np.arcsin(local[0]))) if count == 1 else np.nan
+    return np.hstack([altitude, np.inf if plan is None else plan.total_dv_km_s, predicted, paper, local, inputs])
+
+
+def fit_remainder(samples: Array) -> tuple[Array, Array]:
+    """Ridge weights (2, features, terms), and each flight's error when it is left out of the fit."""
+    high = np.array([altitude_scale(a) for a in samples[:, 0]])
+    inputs, shapes, left = samples[:, 7:][:, LOW_FEATURES], costs.terms(*samples[:, 4:7].T), samples[:, 1] - samples[:, 2]
+    mean = np.append(0.0, inputs[:, 1:].mean(0))
+    prior = np.append([3.0, 1.5, 0.7], np.full(len(mean) - 3, 1.0))
+    centred = (inputs - mean) * prior
+    design = np.einsum("na,nf,nt->naft", np.column_stack([high**0, 0.7 * high]), centred, shapes).reshape(len(left), -1)
+    trust = np.ones(len(left))
+    for _ in range(3):  # Flights that fell into another valley set the margin, not the fit.
+        weighted = design * trust[:, None]
+        values, vectors = np.linalg.eigh(weighted.T @ weighted)
+        turned, trials = weighted @ vectors, []
+        for ridge in np.geomspace(0.01, 100, 9):
+            solution = vectors @ (turned.T @ (left * trust) / (values + ridge))
+            errors = (left - design @ solution) / (1 - turned**2 @ (1 / (values + ridge)))
+            trials.append((np.mean((errors * trust) ** 2), solution, errors))
+        _, solution, errors = min(trials, key=lambda trial: trial[0])
+        trust = np.sqrt(np.minimum(1, 3 * np.median(np.abs(errors)) / np.abs(errors)))
+    low = solution.reshape(2, len(mean), -1) * prior[:, None] * np.array([1, 0.7])[:, None, None]
+    low[:, 0] -= np.einsum("f,aft->at", mean, low)
+    weights = np.zeros((2, samples.shape[1] - 7, costs.TERMS))
+    weights[:, LOW_FEATURES] = low
+    return weights, errors
+
+
+def fit_margin(samples: Array, errors: Array) -> Array:
+    """The least margin, (2, 3) in altitude and tilt, that all but a few flights stay within: quantile regression."""
+    high = np.abs([altitude_scale(a) for a in samples[:, 0]])
+    z = (costs.tilt(samples[:, 4])[0] + 1) / 2
+    bernstein = np.column_stack([(1 - z) ** 2, 2 * z * (1 - z), z * z])
+    design, n = np.hstack([bernstein, high[:, None] * bernstein]), len(z)
+    from scipy import sparse
+
+    excess_price = np.where(errors > 0, 1 / ABOVE, 1 / BELOW)
+    constraints = sparse.hstack([-design, -sparse.eye(n)])
+    bounds = [(0.002, None)] * 3 + [(0, None)] * (n + 3)
+    best = linprog(np.append(design.sum(0), excess_price), constraints, -np.abs(errors), bounds=bounds).x[:6]
+    return best.reshape(2, 3) @ (np.array([[1, -2, 1], [2, 0, -2], [1, 2, 1]]) / 4)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=4000, help="flights for each kind of departure")
+    parser.add_argument("--flights", type=Path, help="keep the flights in this .npy file, and reuse it if it exists")
+    options = parser.parse_args()
+    if options.flights and options.flights.exists():
+        flights = np.load(options.flights)
+    else:
+        tasks = [(kind, seed) for kind in range(len(KINDS)) for seed in range(options.samples)]
+        with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+            rows = list(tqdm(pool.map(fly_sample, tasks, chunksize=20), total=len(tasks), disable=None))
+        flights = np.reshape(rows, (len(KINDS), options.samples, -1))
+        if options.flights:
+            np.save(options.flights, flights)
+    print("At 100 km, in m/s: median |error| of the paper's conic, the physics and the calibrated model; margin.")
+    print("impulses  extra h  failed   paper  physics  calibrated  mean margin  above  below")
+    weights, margins = [], []
+    for (count, hours), samples in zip(KINDS, flights, strict=True):
+        good = samples[np.isfinite(samples[:, 1] + samples[:, 2])]
+        remainder, errors = fit_remainder(good)
+        weights.append(remainder)
+        margins.append(fit_margin(good, errors))
+        at = good[:, 0] == 100
+        margin = np.polyval(margins[-1][0, ::-1], costs.tilt(good[at, 4])[0])
+        sizes = [1e3 * np.median(np.abs(e[at])) for e in (good[:, 1] - good[:, 3], good[:, 1] - good[:, 2], errors)]
+        print(
+            f"{count:8} {hours:8} {np.isinf(samples[:, 1]).mean():7.2%} {sizes[0]:7.1f} {sizes[1]:8.1f} {sizes[2]:11.1f}"
+            f" {1e3 * margin.mean():12.1f} {np.mean(errors[at] > margin):6.2%} {np.mean(errors[at] < -margin):6.2%}"
+        )
+    np.savez_compressed(OUT, weights=np.array(weights, np.float32), margins=np.array(margins))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+"""What is smooth in time, sampled every six hours, and its cubic interpolation.
+
+Knots lie at whole multiples of `STEP_S` from J2000, whatever a table's own grid, so tables that overlap agree.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from teiscan_tables.timescales import Array
+
+STEP_S = 21600.0
+
+# Columns of `Knots.returns`. The entry's vertical is stored with `EARTH_RATE_RAD_S` taken out, so that it is smooth.
+V_INF, ENTRY_SPEED, ENTRY_VERTICAL, SENSITIVITY, RETURN_COLUMNS = slice(0, 3), 3, slice(4, 7), slice(7, 13), 13
+EARTH_RATE_RAD_S = 7.292115e-5
+
+# Columns of `Knots.moon`: the rows of the ICRF-to-mean-Earth rotation, then the Earth's position from the Moon.
+ROTATION, POLE, EARTH = slice(0, 9), slice(6, 9), slice(9, 12)
+
+_TOLERANCE_KM_S = 3e-5
+
+
+def cubic_weights(x: Any) -> tuple[Any, Any, Any, Any]:
+    """Lagrange weights of samples at -1, 0, 1 and 2."""
+    inner, outer = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
+    return inner * (2 - x), outer * (x - 1), -outer * x, inner * (x + 1)
+
+
+def smooth_intervals(returns: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Whether V-infinity interpolates well from each knot to the next, judged by its fourth differences."""
+    error = np.linalg.norm(np.diff(returns[..., V_INF].astype(float), 4, axis=0), axis=-1) * (3 / 128)
+    smooth = np.zeros(returns.shape[:2], bool)
+    smooth[2:-3] = (error[:-1] < _TOLERANCE_KM_S) & (error[1:] < _TOLERANCE_KM_S)
+    return smooth
+
+
+@dataclass(frozen=True)
+class Knots:
+    first: int  # the first knot's time, in steps
+    returns: NDArray[np.float32]  # (knots, returns, columns); NaN where there is no such return
+    smooth: NDArray[np.bool_]  # (knots, returns)
+    moon: Array  # (knots, columns)
+
+    def between(self, first: int, stop: int) -> "Knots":
+        part = slice(max(first - self.first, 0), max(stop - self.first, 0))
+        return Knots(max(first, self.first), self.returns[part], self.smooth[part], self.moon[part])
+
+    def _locate(self, tdb_s: Array) -> tuple[NDArray[np.intp], Array]:
+        """Each time's interval, and its weights, which are NaN outside the knots."""
+        steps = np.nan_to_num(tdb_s / STEP_S, nan=self.first - 1.0)
+        whole = np.floor(steps)
+        index = np.clip(whole - self.first, 1, len(self.moon) - 3).astype(np.intp)
+        return index, np.array(cubic_weights(np.where(index == whole - self.first, steps - whole, np.nan)))
+
+    def returns_at(self, tdb_s: Array, which: NDArray[np.intp], columns: slice = slice(None)) -> Array:
+        """Shape (..., columns); NaN where a return is absent or too rough to interpolate."""
+        index, weights = self._locate(tdb_s)
+        count = self.returns.shape[1]
+        row = index * count + which
+        weights = np.where(self.smooth.take(row), weights, np.nan).astype(np.float32)
+        return _blend(self.returns.reshape(-1, RETURN_COLUMNS), row, count, weights)[..., columns].astype(float)
+
+    def moon_at(self, tdb_s: Array) -> Array:
+        index, weights = self._locate(tdb_s)
+        return np.asarray(_blend(self.moon, index, 1, weights))
+
+    def return_at(self, tdb_s: float, which: int) -> list[float] | None:
+        """`returns_at` for one time inside the knots."""
+        whole, part = divmod(tdb_s / STEP_S, 1.0)
+        index = int(whole) - self.first
+        if not self.smooth[index, which]:
+            return None
+        values: list[float] = np.dot(cubic_weights(part), self.returns[index - 1 : index + 3, which]).tolist()
+        return values
+
+    def rotation_at(self, tdb_s: float) -> Array:
+        whole, part = divmod(tdb_s / STEP_S, 1.0)
+        index = int(whole) - self.first
+        return np.asarray(np.dot(cubic_weights(part), self.moon[index - 1 : index + 3])[ROTATION].reshape(3, 3))
+
+
+def _blend(table: NDArray[Any], row: NDArray[np.intp], stride: int, weights: NDArray[Any]) -> NDArray[Any]:
+    total = table.take(row - stride, axis=0) * weights[0][..., None]
+    for n in (1, 2, 3):
+        total += table.take(row + (n - 1) * stride, axis=0) * weights[n][..., None]
+    return np.asarray(total)
+
+
+def entry_point_deg(x: Any, y: Any, z: Any, entry_tdb_s: Any, maths: Any = np) -> tuple[Any, Any]:
+    """Latitude and longitude from the stored vertical; pass `math` for single numbers."""
+    longitude = maths.degrees(maths.atan2(y, x) - EARTH_RATE_RAD_S * entry_tdb_s)
+    return maths.degrees(maths.atan2(z, maths.hypot(x, y))), (longitude + 180) % 360 - 180
