@@ -80,7 +80,7 @@ def fly_sample(task: tuple[int, int]) -> Array:
         if speed == speed and rng.random() < (1 - 0.8 * (u > 0.7) if count == 1 else 0.4 + 0.6 * u**6):
             break
     escape_s = direct_escape_s(radius, speed)
-    parking = park(state, goal, None, None)
+    parking = park(state, goal, None, source)
     attempt = fly_departure(parking, goal, flight_s, escape_s + hours * HOUR_S, speed)[0]
     plan = attempt.plan()
     soi = leaving + escape_s

@@ -1,12 +1,14 @@
 """Polynomials, one a day, that stand in for the kernel inside compiled code."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from teiscan_ephem.constants import DAY_S
+from teiscan_ephem.errors import EphemerisError
 from teiscan_ephem.kernel import Kernel
 
 Array = NDArray[np.float64]
@@ -36,7 +38,30 @@ def fit_days(sample: Callable[[Array, Array], Array], first_day: int, days: int)
     return np.asarray(coefficients)
 
 
-def moon_and_sun(kernel: Kernel, first_day: int, last_day: int) -> Array:
+@dataclass(frozen=True)
+class Excerpt:
+    """A kernel's fits for some days: what a worker with no copy of the kernel is sent."""
+
+    name: str
+    first_day: int
+    fits: Array
+
+
+Source = Kernel | Excerpt
+
+
+def excerpt(source: Source, start_tdb_s: float, stop_tdb_s: float) -> Excerpt:
+    """The whole days that cover a span."""
+    first, last = day_of(start_tdb_s), day_of(max(start_tdb_s, stop_tdb_s - 1e-3))
+    if isinstance(source, Kernel):
+        source.require(start_tdb_s, stop_tdb_s)
+        return Excerpt(source.name, first, _moon_and_sun(source, first, last))
+    if not source.first_day <= first <= last < source.first_day + len(source.fits):
+        raise EphemerisError(f"The excerpt of {source.name} does not cover days {first} to {last} after J2000.")
+    return Excerpt(source.name, first, source.fits[first - source.first_day : last - source.first_day + 1])
+
+
+def _moon_and_sun(kernel: Kernel, first_day: int, last_day: int) -> Array:
     """Geocentric positions of the Moon (columns 0 to 2) and Sun (3 to 5) in km, for whole days."""
     kernel.require(day_start_tdb_s(first_day), day_start_tdb_s(last_day + 1))
     blocks = range(first_day // _BLOCK_DAYS, last_day // _BLOCK_DAYS + 1)

@@ -27,7 +27,7 @@ class Kernel:
     """An open SPK file. Use `open_kernel`, which opens each file once a process."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.name = path, path.name
         self._lock = threading.Lock()  # jplephem seeks in one shared file the first time a segment is used
         self._segments = self._read_segments()
         spans = [(parts[0].start_second, parts[-1].end_second) for parts in self._segments.values()]
@@ -72,7 +72,7 @@ class Kernel:
         if not self.start_tdb_s <= start_tdb_s <= stop_tdb_s <= self.stop_tdb_s:
             raise EphemerisError(
                 f"This needs the Moon from {tdb_date(start_tdb_s)} to {tdb_date(stop_tdb_s)} TDB, flight included, "
-                f"but {self.path.name} covers {tdb_date(self.start_tdb_s)} to {tdb_date(self.stop_tdb_s)}. "
+                f"but {self.name} covers {tdb_date(self.start_tdb_s)} to {tdb_date(self.stop_tdb_s)}. "
                 "Choose another date, or give a longer kernel such as de440.bsp with --kernel."
             )
 

@@ -89,7 +89,8 @@ def _blend(table: NDArray[Any], row: NDArray[np.intp], stride: int, weights: NDA
     return np.asarray(total)
 
 
-def entry_point_deg(x: Any, y: Any, z: Any, entry_tdb_s: Any, maths: Any = np) -> tuple[Any, Any]:
+def entry_point_deg(vertical: Any, entry_tdb_s: Any, maths: Any = np) -> tuple[Any, Any]:
     """Latitude and longitude from the stored vertical; pass `math` for single numbers."""
+    x, y, z = vertical
     longitude = maths.degrees(maths.atan2(y, x) - EARTH_RATE_RAD_S * entry_tdb_s)
     return maths.degrees(maths.atan2(z, maths.hypot(x, y))), (longitude + 180) % 360 - 180

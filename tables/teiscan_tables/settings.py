@@ -12,6 +12,7 @@ from teiscan_tables.errors import InputError, checked_budget, in_range, one_of, 
 from teiscan_tables.timescales import Array
 
 MOST_RETURNS = 120
+LIMITS = ("entry_radius_km", "entry_angle_deg", "max_entry_speed_km_s", "min_altitude_km", "max_apolune_km")
 
 
 def checked_corridor(entry_radius_km: Any, entry_angle_deg: Any) -> dict[str, Any]:

@@ -28,11 +28,19 @@ class Surface(NamedTuple):
     forms: Single  # (FORMS, candidates, BASIS); NaN for a candidate that cannot be flown
     powers: Single  # (POWERS, candidates)
     delay_s: Array  # (candidates,): from the time in orbit to the sphere
+    lateness: Array  # (candidates,): lower for fewer impulses, then for an earlier entry; NaN as `forms` is
 
 
 def basis(x: Any, y: Any, z: Any) -> tuple[Any, ...]:
     """The functions of a unit normal of which each form is a sum."""
     return 0 * x + 1, x, y, z, x * x, y * y, x * y, x * z, y * z
+
+
+def plane_normal(inclination_deg: Any, node_deg: Any, maths: Any = np) -> tuple[Any, Any, Any]:
+    """The orbit normal in the lunar frame; pass `math` for single numbers."""
+    inclination, node = maths.radians(inclination_deg), maths.radians(node_deg)
+    across = maths.sin(inclination)
+    return across * maths.sin(node), -across * maths.cos(node), maths.cos(inclination)
 
 
 def cost_and_margin(z: Any, sign: Any, forms: Any, powers: Any, margins: Any) -> tuple[Any, Any]:
@@ -70,9 +78,10 @@ class Surfaces:
             block = self._blocks[knot // _BLOCK] = self._make(knot // _BLOCK)
         return block[knot % _BLOCK]
 
-    def preference(self, early: Surface, late: Surface) -> Array:
-        """A score for each candidate between two knots: lower for fewer impulses, then for an earlier entry."""
-        return np.asarray(1e7 * self.impulses + self.flight_s + (early.delay_s + late.delay_s) / 2)
+    def preferred(self, knot: int) -> NDArray[np.intp]:
+        """The candidates that can be flown from a knot to the next, the most wanted first."""
+        lateness = self[knot].lateness + self[knot + 1].lateness
+        return np.argsort(lateness, kind="stable")[: np.count_nonzero(lateness == lateness)]
 
     def _make(self, block: int) -> list[Surface]:
         model, knots = self.model, self.knots
@@ -106,5 +115,7 @@ class Surfaces:
         forms[:, HEIGHT, ..., 1:4] = s.transpose(2, 1, 3, 0)
         forms[:, DRIFT, ..., 1:4] = (x * model.margins[:, 3, None, None]).transpose(2, 1, 3, 0)
         powers = np.ascontiguousarray(amounts[..., 25:].transpose(1, 3, 0, 2), np.float32)
-        delays = (soi - times[:, None]).transpose(1, 0, 2).reshape(_BLOCK, -1)
-        return [Surface(forms[n].reshape(FORMS, -1, BASIS), powers[n].reshape(POWERS, -1), delays[n]) for n in range(_BLOCK)]
+        delays = np.where(np.isnan(amounts[..., 0]), np.nan, soi - times[:, None]).transpose(1, 0, 2).reshape(_BLOCK, -1)
+        lateness = 1e7 * self.impulses + self.flight_s + delays
+        parts = forms.reshape(_BLOCK, FORMS, -1, BASIS), powers.reshape(_BLOCK, POWERS, -1), delays, lateness
+        return [Surface(*part) for part in zip(*parts, strict=True)]

@@ -12,9 +12,8 @@ from teiscan.compiled import inlined, kernel
 from teiscan.dynamics.harmonics import LunarField
 from teiscan.dynamics.vectors import Array, Vector
 from teiscan_ephem.constants import DAY_S, EARTH_J2, EARTH_RADIUS_KM, GM_EARTH_KM3_S2, GM_MOON_KM3_S2, GM_SUN_KM3_S2
-from teiscan_ephem.fits import TERMS, day_of, day_start_tdb_s, fit_days, moon_and_sun
+from teiscan_ephem.fits import TERMS, Source, day_start_tdb_s, excerpt, fit_days
 from teiscan_ephem.frames import moon_principal
-from teiscan_ephem.kernel import Kernel
 
 MOON, SUN, LUNAR_AXES = 0, 3, 6  # first columns in `Forces.sky`
 
@@ -36,14 +35,13 @@ class Forces(NamedTuple):
     field_radius_km: float
 
 
-def standard_forces(source: Kernel, start_tdb_s: float, stop_tdb_s: float, field: LunarField | None = None) -> Forces:
+def standard_forces(source: Source, start_tdb_s: float, stop_tdb_s: float, field: LunarField | None = None) -> Forces:
     """The standard model over a span, with a lunar field added if one is given."""
-    source.require(start_tdb_s, stop_tdb_s)
-    first, last = day_of(start_tdb_s), day_of(max(start_tdb_s, stop_tdb_s - 1e-3))
-    sky = moon_and_sun(source, first, last)
+    days = excerpt(source, start_tdb_s, stop_tdb_s)
+    first, sky = days.first_day, days.fits
     if field is None:
         return Forces(day_start_tdb_s(first), sky, Masses(), np.zeros((2, 0, 0)), 0.0)
-    axes = fit_days(lambda t, offset: moon_principal(t + offset).reshape(len(t), -1, 9), first, last - first + 1)
+    axes = fit_days(lambda t, offset: moon_principal(t + offset).reshape(len(t), -1, 9), first, len(sky))
     sky = np.concatenate([sky, axes], axis=2)
     return Forces(day_start_tdb_s(first), sky, Masses(), field.coefficients, field.radius_km)
 

@@ -13,7 +13,7 @@ from teiscan.plans.path import lunar_apsides
 from teiscan.plans.plan import Plan
 from teiscan.plans.shooting import Shooting
 from teiscan.plans.survey import Leads, sharpen
-from teiscan_ephem.constants import DAY_S, MOON_RADIUS_KM
+from teiscan_ephem.constants import DAY_S
 
 _COST_TOLERANCE_KM_S = 2e-5
 _TIME_TOLERANCE_S = 20.0
@@ -37,9 +37,9 @@ class Attempt:
             self._hold_times(flight_s, duration_s)
             self._hold_entry()
             # The corrector sees osculating apsides; the room left here covers the Earth's pull on them.
-            self._floor_km = parking.floor_km + 0.05 * (parking.floor_km == MOON_RADIUS_KM + goal.min_altitude_km)
+            self._floors_km = parking.floor_km + np.array([0.005, 0.05, 0.05])
             self._ceiling_km = goal.max_apolune_km - 20
-            self.shooting.hold_apsides(self._floor_km, self._ceiling_km)
+            self.shooting.hold_apsides(self._floors_km, self._ceiling_km)
             self.point = restore(self.shooting.problem(), self.shooting.start)
 
     def _hold_times(self, flight_s: float | None, duration_s: float | None) -> None:
@@ -121,14 +121,14 @@ class Attempt:
             if point is None or path is None:
                 return None
             apsides = np.array([lunar_apsides(coast) for coast in path.coasts[1:]])
-            too_low = self.parking.floor_km - apsides[:, 0].min()
+            too_low = np.maximum(self.parking.floor_km - apsides[:, 0], 0.0)
             too_high = apsides[:-1, 1].max(initial=0.0) - self.goal.max_apolune_km
-            if too_low <= 0 and too_high <= 0:
+            if not too_low.any() and too_high <= 0:
                 sphere_t = (point.rows[arcs.FIRST_TIME] + point.rows[arcs.DURATION]) * arcs.TIME_UNIT_S
                 plan = path.to_plan(self.parking.model, sphere_t)
                 return plan if plan.entry.speed_km_s <= self.goal.max_entry_speed_km_s else None
-            self._floor_km += 1.2 * too_low + 0.02 if too_low > 0 else 0.0
+            self._floors_km += 1.2 * np.array([too_low[0], too_low[-1], too_low[1:].max(initial=0.0)]) + 0.001
             self._ceiling_km -= 1.2 * too_high + 20 if too_high > 0 else 0.0
-            self.shooting.hold_apsides(self._floor_km, self._ceiling_km)
+            self.shooting.hold_apsides(self._floors_km, self._ceiling_km)
             point = restore(self.shooting.problem(), point.x)
         return None

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,11 +10,10 @@ from teiscan.dynamics.forces import Forces, standard_forces
 from teiscan.dynamics.harmonics import LunarField
 from teiscan.dynamics.kepler import shape
 from teiscan.plans.goal import Goal
-from teiscan.plans.orbits import recentred
 from teiscan.plans.path import SELENOCENTRIC, TIME, geocentric, lunar_apsides
 from teiscan.plans.plan import State
 from teiscan_ephem.constants import DAY_S, GM_MOON_KM3_S2, HOUR_S, MOON_RADIUS_KM, SPHERE_RADIUS_KM
-from teiscan_ephem.kernel import Kernel, open_kernel
+from teiscan_ephem.fits import Source
 from teiscan_tables.errors import InputError
 from teiscan_tables.timescales import utc_text
 
@@ -27,8 +25,8 @@ def period_s(a_km: float) -> float:
     return 2 * math.pi * math.sqrt(a_km**3 / GM_MOON_KM3_S2)
 
 
-def model_name(source: Kernel, field: LunarField | None) -> str:
-    name = f"standard ({source.path.name})"
+def model_name(source: Source, field: LunarField | None) -> str:
+    name = f"standard ({source.name})"
     return name if field is None else f"{name} with lunar field {field.name} to degree {field.degree}"
 
 
@@ -46,8 +44,8 @@ class Parking:
     floor_km: float
 
 
-def park(state: State, goal: Goal, field: LunarField | None, kernel: str | Path | None) -> Parking:
-    state, source = recentred(state, "moon", kernel), open_kernel(kernel)
+def park(state: State, goal: Goal, field: LunarField | None, source: Source) -> Parking:
+    """Follow a Moon-centred state for as long as it might wait."""
     distance = math.hypot(*state.position_km)
     if not MOON_RADIUS_KM < distance < SPHERE_RADIUS_KM:
         advice = "Use `abort` out there." if distance > MOON_RADIUS_KM else "Give a position, in km, not an altitude."

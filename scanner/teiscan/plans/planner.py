@@ -10,9 +10,11 @@ from teiscan.dynamics.harmonics import LunarField
 from teiscan.plans import arcs
 from teiscan.plans.attempt import Attempt
 from teiscan.plans.goal import Goal
+from teiscan.plans.orbits import recentred
 from teiscan.plans.parking import Parking, park
 from teiscan.plans.plan import NoPlan, Plan, State
 from teiscan.plans.survey import Leads, survey
+from teiscan_ephem.kernel import open_kernel
 
 # How far a flown optimum can fall below the best conic lead, by the number of impulses.
 _HOPE_KM_S = {1: 0.07, 2: 0.07, 3: 0.10}
@@ -25,7 +27,10 @@ def plan_return(
 ) -> Plan | NoPlan:
     """Plan the way home from inside the Moon's sphere. The plan never exceeds the goal's budget."""
     goal = goal or Goal()
-    parking = park(state, goal, gravity, kernel)
+    return search(park(recentred(state, "moon", kernel), goal, gravity, open_kernel(kernel)), goal)
+
+
+def search(parking: Parking, goal: Goal) -> Plan | NoPlan:
     counts = (goal.impulses,) if goal.impulses else (1, 2, 3)
     surveys: dict[int, Leads] = {}
     tried: dict[int, list[Attempt]] = {}

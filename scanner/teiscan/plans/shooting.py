@@ -104,8 +104,9 @@ class Shooting:
     def hold_time(self, row: int, low_s: float = -np.inf, high_s: float = np.inf) -> None:
         self.hold(row, low_s / TIME_UNIT_S, high_s / TIME_UNIT_S)
 
-    def hold_apsides(self, floor_km: float, ceiling_km: float) -> None:
-        self.hold(slice(arcs.PERILUNES, arcs.PERILUNES + self.count), floor_km / LENGTH_UNIT_KM)
+    def hold_apsides(self, floors_km: Array, ceiling_km: float) -> None:
+        """The floors are for after the first burn, after the last, and before the last."""
+        self.low[arcs.PERILUNES : arcs.PERILUNES + self.count] = floors_km[: self.count] / LENGTH_UNIT_KM
         if self.count == 3:
             self.hold(slice(arcs.APOLUNES, arcs.APOLUNES + 2), LENGTH_UNIT_KM / ceiling_km)
 

@@ -1,15 +1,18 @@
 """Returns through time: a table's knots, and its V-infinity rows."""
 
 import math
+from dataclasses import fields
 
 import numpy as np
+from numpy.typing import NDArray
 
 from teiscan.dynamics.forces import Forces, standard_forces
 from teiscan.dynamics.lanes import fly_back
 from teiscan.dynamics.vectors import Array
 from teiscan.returns.conic import DEC, RA
 from teiscan.returns.solver import NOT_CONVERGED, OK, SIDES, Corridor, Flyer, Returns, solve_returns
-from teiscan_ephem.constants import DAY_S, HOUR_S
+from teiscan_ephem.constants import DAY_S
+from teiscan_ephem.fits import Source, day_of, day_start_tdb_s
 from teiscan_ephem.frames import geodetic_deg, moon_fixed
 from teiscan_ephem.kernel import Kernel
 from teiscan_tables import knots
@@ -28,7 +31,7 @@ def _return_arrays(settings: TableSettings) -> tuple[Array, Array, Array, Corrid
     return days * DAY_S, inclination, side, Corridor(settings.entry_radius_km, settings.entry_angle_deg)
 
 
-def _forces(source: Kernel, settings: TableSettings, times: Array) -> Forces:
+def _forces(source: Source, settings: TableSettings, times: Array) -> Forces:
     return standard_forces(source, times[0], times[-1] + max(settings.flight_days) * DAY_S)
 
 
@@ -45,13 +48,13 @@ def knot_values(returns: Returns, soi_tdb_s: Array, flight_s: Array) -> Array:
     return np.where((clear & (returns.status == OK))[:, None], values, np.nan)
 
 
-def solve_knots(source: Kernel, settings: TableSettings, first: int, stop: int) -> Array:
+def solve_knots(source: Source, settings: TableSettings, first: int, stop: int) -> NDArray[np.float32]:
     times = STEP_S * np.arange(first, stop)
     forces, (flight_s, inclination, side, corridor) = _forces(source, settings, times), _return_arrays(settings)
     t = times[:, None] - forces.epoch_tdb_s
     returns = solve_returns(forces, t, flight_s, inclination, side, corridor, fresh_partials=True)
     values = knot_values(returns, np.repeat(times, len(side)), np.tile(flight_s, len(times)))
-    return values.reshape(len(times), len(side), -1)
+    return values.reshape(len(times), len(side), -1).astype(np.float32)
 
 
 def knot_range(model: CostModel, start_tdb_s: float, stop_tdb_s: float) -> range:
@@ -60,31 +63,35 @@ def knot_range(model: CostModel, start_tdb_s: float, stop_tdb_s: float) -> range
     return range(math.floor(start_tdb_s / STEP_S) - 2, math.floor((stop_tdb_s + longest_s) / STEP_S) + 5)
 
 
-def assemble_knots(source: Kernel, first: int, returns: Array) -> Knots:
+def assemble_knots(source: Kernel, first: int, returns: NDArray[np.float32]) -> Knots:
     times = STEP_S * (first + np.arange(len(returns)))
     moon = np.column_stack([moon_fixed(times).reshape(-1, 9), -source.state("moon", times)[:, :3]])
-    stored = returns.astype(np.float32, copy=False)
-    return Knots(first, stored, smooth_intervals(stored), moon)
+    return Knots(first, returns, smooth_intervals(returns), moon)
 
 
-def solve_rows(source: Kernel, settings: TableSettings, times: Array, flyer: Flyer = fly_back) -> Returns:
-    """Every return at every time, returns running fastest. The times span a day at most.
+def solve_rows(source: Source, settings: TableSettings, times: Array, flyer: Flyer = fly_back) -> Returns:
+    """Every return at every one of some rising times, returns running fastest."""
+    days = np.array([day_of(t) for t in times])
+    parts = [_solve_day(source, settings, day, times[days == day], flyer) for day in np.unique(days).tolist()]
+    return Returns(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Returns)))
 
-    Most start from a cubic through four anchor times, and from an anchor's partials, so they take two arcs.
-    """
-    forces, (flight_s, inclination, side, corridor) = _forces(source, settings, times), _return_arrays(settings)
+
+def _solve_day(source: Source, settings: TableSettings, day: int, times: Array, flyer: Flyer) -> Returns:
+    """Start from cubics through four fixed times of the day, so that most returns take one or two arcs."""
+    anchor_t = np.linspace(0.0, DAY_S, 4)
+    forces = _forces(source, settings, day_start_tdb_s(day) + anchor_t)
+    flight_s, inclination, side, corridor = _return_arrays(settings)
+    anchors = solve_returns(forces, anchor_t[:, None], flight_s, inclination, side, corridor, flyer=flyer)
     t = times - forces.epoch_tdb_s
-
-    def solve(at: Array, start: tuple[Array, Array] | None = None) -> Returns:
-        return solve_returns(forces, at[:, None], flight_s, inclination, side, corridor, start=start, flyer=flyer)
-
-    if len(t) < 8 or t[-1] - t[0] < HOUR_S / 60:
-        return solve(t)
-    anchors = solve(np.linspace(t[0], t[-1], 4))
-    unknowns = anchors.unknowns.reshape(4, len(side), 4).copy()
-    unknowns[..., RA] = np.unwrap(unknowns[..., RA], axis=0)
-    place = 3 * (t - t[0]) / (t[-1] - t[0])
-    guess = np.einsum("an,arx->nrx", np.array(cubic_weights(place - 1)), unknowns).reshape(-1, 4)
-    partials = anchors.partials.reshape(4, len(side), -1)
-    warm = solve(t, (guess, np.einsum("an,arx->nrx", np.array(cubic_weights(place - 1)), partials).reshape(-1, 4, 6)))
-    return solve(t) if (warm.status == NOT_CONVERGED).any() else warm
+    weights = cubic_weights(3 * t[:, None, None] / DAY_S - 1)
+    known = np.hstack([anchors.unknowns, anchors.partials.reshape(-1, 24)]).reshape(4, len(side), -1)
+    known[..., RA] = np.unwrap(known[..., RA], axis=0)
+    guess = np.reshape(sum(weight * value for weight, value in zip(weights, known, strict=True)), (-1, 28))
+    start = guess[:, :4].copy(), guess[:, 4:].reshape(-1, 4, 6).copy()
+    returns = solve_returns(forces, t[:, None], flight_s, inclination, side, corridor, start=start, flyer=flyer)
+    if len(lost := np.flatnonzero(returns.status == NOT_CONVERGED)):
+        row, which = np.divmod(lost, len(side))
+        afresh = solve_returns(forces, t[row], flight_s[which], inclination[which], side[which], corridor, flyer=flyer)
+        for field in fields(Returns):
+            getattr(returns, field.name)[lost] = getattr(afresh, field.name)
+    return returns

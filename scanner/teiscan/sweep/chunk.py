@@ -1,0 +1,121 @@
+"""One chunk of a scan, from its inputs to Parquet bytes. It touches no disk, so any worker can run it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from teiscan.dynamics.vectors import Array
+from teiscan.returns.solver import OK, STATUS_NAMES
+from teiscan.sweep import cells
+from teiscan.sweep.sampling import solve_rows
+from teiscan.sweep.settings import Chunk
+from teiscan_ephem.constants import DAY_S
+from teiscan_ephem.fits import Excerpt
+from teiscan_ephem.frames import geodetic_deg
+from teiscan_tables import rows
+from teiscan_tables.answers import BRANCHES
+from teiscan_tables.archive import Contents
+from teiscan_tables.choice import ROUNDING_KM_S
+from teiscan_tables.knots import ROTATION, STEP_S, V_INF
+from teiscan_tables.manifest import file_record
+from teiscan_tables.settings import TableSettings
+from teiscan_tables.surfaces import Surfaces, basis, plane_normal
+from teiscan_tables.timescales import tdb_from_utc_many
+
+CELL_STATUS = ("ok", "over_budget", "no_return")
+RETURN_STATUS = (*STATUS_NAMES, "entry_too_fast")
+
+
+@dataclass(frozen=True)
+class Finished:
+    files: dict[str, tuple[bytes, dict[str, Any]]]
+    summary: dict[str, Any]
+
+
+def compute_chunk(contents: Contents, source: Excerpt, chunk: Chunk) -> Finished:
+    manifest, model, knots = contents
+    settings, times = TableSettings(**manifest["settings"]), tdb_from_utc_many(chunk.labels_us)
+    columns, schema = departure_columns(Surfaces(settings, model, knots), chunk), rows.DEPARTURES
+    if settings.fly:
+        from teiscan.sweep.flown import flown_columns
+
+        columns, schema = columns | flown_columns(contents, source, times), rows.FLOWN_DEPARTURES
+    tables = {"vinf": pa.table(_vinf_columns(source, settings, chunk), rows.VINF), "departures": pa.table(columns, schema)}
+    encoded = {dataset: rows.encode_rows(table) for dataset, table in tables.items()}
+    worst = int(np.argmax(columns["needed_budget_km_s"]))  # NaN, for no return at all, counts as the greatest
+    cell = {name: float(columns[name][worst]) for name in ("time_tdb_s", "inclination_deg", "node_deg", "needed_budget_km_s")}
+    summary = {
+        "cells": np.bincount(columns["impulses"], minlength=4).tolist(),
+        "worst": {name: value if value == value else None for name, value in cell.items()},
+    }
+    return Finished({dataset: (data, file_record(data)) for dataset, data in encoded.items()}, summary)
+
+
+def _return_columns(settings: TableSettings, which: Any) -> dict[str, Any]:
+    """The return that each number stands for; -1 stands for none."""
+    days, inclination, branch = np.array([*((d, i, BRANCHES.index(b)) for d, i, b in settings.returns), (np.nan, np.nan, -1)]).T
+    branches = rows.named(branch.astype(np.int8)[which], BRANCHES)
+    return {"flight_days": days[which], "return_inclination_deg": inclination[which], "branch": branches}
+
+
+def _vinf_columns(source: Excerpt, settings: TableSettings, chunk: Chunk) -> dict[str, Any]:
+    times, count = tdb_from_utc_many(chunk.labels_us), len(settings.returns)
+    returns = solve_rows(source, settings, times)
+    columns = {"soi_time_utc": np.repeat(chunk.labels_us, count), "soi_time_tdb_s": np.repeat(times, count)}
+    columns |= _return_columns(settings, np.tile(np.arange(count), len(times)))
+    entry_tdb_s, speed = columns["soi_time_tdb_s"] + columns["flight_days"] * DAY_S, np.linalg.norm(returns.entry[:, 3:], axis=1)
+    point = geodetic_deg(np.nan_to_num(returns.entry[:, :3]), entry_tdb_s)
+    solved = returns.status == OK
+    numbers = np.where(solved, [*returns.v_inf_km_s.T, entry_tdb_s, *returns.entry.T, speed, *point], np.nan)
+    status = np.where(solved & (speed > settings.max_entry_speed_km_s), len(STATUS_NAMES), returns.status)
+    return columns | {"status": rows.named(status, RETURN_STATUS)} | dict(zip(rows.VINF.names[-len(numbers) :], numbers, strict=True))
+
+
+def _choose(surfaces: Surfaces, times: Array, planes: Any) -> tuple[Any, Any, Array]:
+    """For each time and plane: the kernel's results, the candidate (-1 for none) and its time on the sphere."""
+    results = np.empty((len(times), cells.RESULTS, planes.shape[1]), np.float32)
+    candidate, soi = np.empty(results[:, 0].shape, np.intp), np.empty(results[:, 0].shape)
+    limit = np.float32(surfaces.settings.budget_km_s - ROUNDING_KM_S)
+    knots, shares = np.divmod(times / STEP_S, 1.0)
+    for knot in np.unique(knots).astype(int).tolist():
+        here, order = np.flatnonzero(knots == knot), surfaces.preferred(knot)
+        ends, share = (surfaces[knot], surfaces[knot + 1]), shares[here, None]
+        exits = times[here, None] + ends[0].delay_s[order] * (1 - share) + ends[1].delay_s[order] * share
+        rotations = surfaces.knots.moon_at(times[here])[:, ROTATION].reshape(-1, 3, 3)
+        asymptotes = (surfaces.knots.returns_at(exits, surfaces.which[order], V_INF) @ rotations.mT).astype(np.float32)
+        forms = np.array([end.forms.transpose(1, 0, 2)[order] for end in ends])
+        scalars = np.array([np.vstack([end.powers, surfaces.margins]).T[order] for end in ends])
+        for n, at in enumerate(here):
+            blend = np.float32(shares[at])
+            cells.choose_cells(forms, scalars, blend, surfaces.impulses[order], asymptotes[n], planes, limit, results[at])
+        place = results[here, cells.CHOICE].astype(np.intp)
+        candidate[here] = np.append(order, -1)[place]
+        soi[here] = np.take_along_axis(np.pad(exits, ((0, 0), (0, 1)), constant_values=np.nan), place, axis=1)
+    return results, candidate.ravel(), soi.ravel()
+
+
+def departure_columns(surfaces: Surfaces, chunk: Chunk) -> dict[str, Any]:
+    times, (inclination, node) = tdb_from_utc_many(chunk.labels_us), surfaces.settings.planes()
+    results, candidate, soi = _choose(surfaces, times, np.array(basis(*plane_normal(inclination, node)), np.float32))
+    cost, margin, dv_1, dv_2, dv_3, needed, i_inf = (results[:, row].ravel() for row in range(cells.CHOICE))
+    chosen = _return_columns(surfaces.settings, np.append(surfaces.which, -1)[candidate])
+    return {
+        "time_utc": np.repeat(chunk.labels_us, len(node)),
+        "time_tdb_s": np.repeat(times, len(node)),
+        "inclination_deg": np.tile(inclination, len(times)),
+        "node_deg": np.tile(node, len(times)),
+        "impulses": np.append(surfaces.impulses, np.int8(0))[candidate],
+        "dv_km_s": cost,
+        "dv_margin_km_s": margin,
+        "dv_1_km_s": dv_1,
+        "dv_2_km_s": dv_2,
+        "dv_3_km_s": dv_3,
+        "needed_budget_km_s": needed,
+        "i_inf_deg": i_inf,
+        "soi_time_tdb_s": soi,
+        "entry_time_tdb_s": soi + chosen["flight_days"] * DAY_S,
+        **chosen,
+        "status": rows.named((candidate < 0).view(np.int8) + np.isnan(needed), CELL_STATUS),
+    }

@@ -1,0 +1,119 @@
+"""A scan from start to finish: lock, reuse what exists, compute the rest, publish."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from teiscan.sweep.chunk import compute_chunk
+from teiscan.sweep.contents import REACH_S, build_contents, describe
+from teiscan.sweep.sampling import knot_range
+from teiscan.sweep.settings import Chunk, ScanSettings
+from teiscan.sweep.workers import Progress, executor, run_tasks, silent, worker_count
+from teiscan_ephem.fits import excerpt
+from teiscan_ephem.kernel import Kernel, open_kernel
+from teiscan_tables.archive import Contents, encode_archive, read_contents
+from teiscan_tables.errors import TableError
+from teiscan_tables.manifest import DATASETS, LOOKUP, Manifest, read_manifest
+from teiscan_tables.timescales import tdb_from_utc_many, utc_text
+from teiscan_tables.writer import Draft, recover, sibling
+
+
+@dataclass(frozen=True)
+class ScanSummary:
+    start_tdb_s: float
+    stop_tdb_s: float
+    cells: int
+    share_by_impulses: dict[int, float]  # 0 stands for no departure within the budget
+    worst: dict[str, Any]  # the cell that needs the largest budget; None there means no return at all
+    chunks_computed: int
+    chunks_reused: int
+
+    def to_dict(self) -> dict[str, Any]:
+        worst = {**self.worst, "time_utc": utc_text(self.worst["time_tdb_s"])}
+        return {**asdict(self), "start_utc": utc_text(self.start_tdb_s), "stop_utc": utc_text(self.stop_tdb_s), "worst": worst}
+
+
+def scan(
+    out: str | Path,
+    settings: ScanSettings | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    replace: bool = False,
+    progress: Progress = silent,
+) -> ScanSummary:
+    """Write the table at `out`. One already there stays whole and readable until the new one takes its place."""
+    settings, table = settings or ScanSettings(), Path(out).resolve()
+    manifest, workers = describe(settings), worker_count(workers)
+    with _locked(table):
+        present = _present_table(table, manifest, replace)
+        known = None
+        if present is not None:
+            with suppress(TableError):  # A damaged table is mended by computing again what cannot be read.
+                known = read_contents(table)[2]
+        with executor(workers, scheduler, processes=settings.fly) as pool:
+            contents, draft = build_contents(settings, manifest, pool, progress, known), Draft(table, present)
+            keyed = {chunk.key(manifest["rows_digest"]): chunk for chunk in settings.chunks()}
+            missing = [key for key in keyed if not draft.reuse(key)]
+            tasks = ((key, _task(contents, open_kernel(settings.kernel), keyed[key])) for key in missing)
+            progress("Scanning planes", 0, len(missing))
+            for done, (key, finished) in enumerate(run_tasks(pool, compute_chunk, tasks), 1):
+                draft.add(key, finished.files, finished.summary)
+                progress("Scanning planes", done, len(missing))
+        draft.publish(manifest, encode_archive(*contents[1:]))
+    summaries = [draft.chunks[key]["summary"] for key in keyed]
+    cells = np.sum([summary["cells"] for summary in summaries], axis=0).tolist()
+    worst = max((summary["worst"] for summary in summaries), key=lambda cell: cell["needed_budget_km_s"] or math.inf)
+    shares = {count: cells[count] / sum(cells) for count in (1, 2, 3, 0)}
+    return ScanSummary(manifest["start_tdb_s"], manifest["stop_tdb_s"], sum(cells), shares, worst, len(missing), len(keyed) - len(missing))
+
+
+def _task(contents: Contents, source: Kernel, chunk: Chunk) -> tuple[Any, ...]:
+    manifest, model, knots = contents
+    start, stop = tdb_from_utc_many(chunk.labels_us[[0, -1]]).tolist()
+    needed = knot_range(model, start, stop)
+    return (manifest, model, knots.between(needed.start - 2, needed.stop + 2)), excerpt(source, start, stop + REACH_S), chunk
+
+
+@contextmanager
+def _locked(table: Path) -> Iterator[None]:
+    """Hold the table's lock, which the system frees if the process dies, and word any failure to write."""
+    if os.path.ismount(table) or Path.cwd().is_relative_to(table):
+        raise TableError(f"{table} is a mount point or holds the working folder, and so cannot be swapped. Name a folder inside it.")
+    try:
+        table.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(sibling(table, "lock"), blocking=False):
+            recover(table)
+            yield
+    except Timeout:
+        raise TableError(f"Another scan is writing {table} and holds its lock. Wait for it to end, then run again.") from None
+    except OSError as error:
+        raise TableError(
+            f"Cannot write {table}: {error.strerror or error}. Any table there is unchanged. "
+            "Free some space or mend that, and run the scan again: it resumes."
+        ) from None
+
+
+def _present_table(table: Path, wanted: Manifest, replace: bool) -> Manifest | None:
+    """The manifest of a table whose rows can be reused. Raises if what is there must not be overwritten."""
+    if not table.exists() or (table.is_dir() and not any(table.iterdir())):
+        return None
+    try:
+        present = read_manifest(table)
+    except TableError as error:
+        if not ((table / LOOKUP).is_file() and all((table / name).is_dir() for name in DATASETS)):
+            raise TableError(f"{table} exists and is not a table, so it is left alone. Name a new or empty folder.") from None
+        if replace:
+            return None
+        raise TableError(f"{error} To overwrite it, pass --replace.") from None
+    old, new = ({**m["settings"], "kernel": m["kernel"]["sha256"][:12]} for m in (present, wanted))
+    if not replace and (changes := [f"{name} is {old.get(name)}, not {new[name]}" for name in new if old.get(name) != new[name]]):
+        raise TableError(f"{table} holds a table with other settings ({'; '.join(changes)}). Pass --replace, or name another folder.")
+    return present if present["rows_digest"] == wanted["rows_digest"] else None

@@ -1,0 +1,88 @@
+"""Checking a table: its files against their checksums, and a seeded sample of its promises against flight."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from teiscan.dynamics.vectors import Array
+from teiscan.sweep.flown import flown_cost, fly_answer, kernel_of, table_orbit
+from teiscan.sweep.workers import Progress, silent
+from teiscan_tables.errors import in_range
+from teiscan_tables.lookup import open_table
+from teiscan_tables.manifest import check_all
+from teiscan_tables.settings import TableSettings
+from teiscan_tables.times import read_time
+from teiscan_tables.timescales import tdb_from_utc, utc_from_tdb
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Flown minus predicted cost, for the flights with one number of impulses that converged."""
+
+    impulses: int
+    flights: int
+    median_abs_km_s: float
+    least_km_s: float
+    p05_km_s: float
+    median_km_s: float
+    p95_km_s: float
+    greatest_km_s: float
+    mean_margin_km_s: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    files: int
+    cells: int
+    flights: int  # the sampled cells that the table calls feasible
+    within_budget: int
+    within_margin: int
+    errors: tuple[Errors, ...]
+
+    @property
+    def holds(self) -> bool:
+        """No more broken promises than a table keeping 99.5% of them could plausibly show in this sample."""
+        from scipy.stats import binom
+
+        return bool(self.flights - min(self.within_budget, self.within_margin) <= binom.ppf(0.99, self.flights, 0.005))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"holds": self.holds, **asdict(self)}
+
+
+def judge(flights: Array, files: int, cells: int) -> Verdict:
+    """From rows of impulses, budget, predicted cost, margin, and flown cost (NaN where it did not converge)."""
+    impulses, budget, predicted, margin, flown = flights.reshape(-1, 5).T
+    groups = []
+    for count in (1, 2, 3):
+        here = (impulses == count) & np.isfinite(flown)
+        if here.any():
+            error = (flown - predicted)[here]
+            spread = np.percentile(error, [0, 5, 50, 95, 100]).tolist()
+            figures = float(np.median(np.abs(error))), *spread, float(margin[here].mean())
+            groups.append(Errors(count, int(here.sum()), *figures))
+    return Verdict(files, cells, len(flown), int((flown <= budget).sum()), int((flown <= predicted + margin).sum()), tuple(groups))
+
+
+def verify(
+    path: str | Path, samples: int = 200, seed: int = 0, *, kernel: str | Path | None = None, progress: Progress = silent
+) -> Verdict:
+    """Raises `TableError` for a damaged file. Each sampled cell is flown from a random place in its orbit."""
+    count = int(in_range("samples", samples, 0, 1e6))
+    rng, table = np.random.default_rng(int(in_range("seed", seed, 0, 2**53))), open_table(path)
+    check_all(Path(path), table.manifest)
+    settings, source = TableSettings(**table.manifest["settings"]), kernel_of(table, kernel) if count else None
+    first_s, last_s = (utc_from_tdb(read_time(t))[0] / 1e6 for t in (table.start_tdb_s, table.stop_tdb_s))
+    step_s, planes, flights = settings.step_hours * 3600, np.transpose(settings.planes()), []
+    for n in range(count):
+        progress("Flying cells", n, count)
+        tdb_s = min(tdb_from_utc(first_s + step_s * rng.integers(round((last_s - first_s) / step_s) + 1)), table.stop_tdb_s)
+        (inclination, node), phase = rng.choice(planes), rng.uniform(0, 360)
+        answer = table.query(tdb_s, inclination, node)
+        if answer.feasible and source:
+            flown = flown_cost(fly_answer(table, answer, table_orbit(table, tdb_s, inclination, node, phase), source))
+            flights.append((answer.impulses, answer.budget_km_s, answer.dv_km_s, answer.dv_margin_km_s, flown))
+    progress("Flying cells", count, count)
+    return judge(np.array(flights, float), len(table.manifest["files"]), count)
