@@ -85,7 +85,9 @@ def fly_sample(task: tuple[int, int]) -> Array:
     plan = attempt.plan()
     soi = leaving + escape_s
     if plan is not None:
-        soi = parking.forces.epoch_tdb_s + (attempt.row(arcs.FIRST_TIME) + attempt.row(arcs.DURATION)) * arcs.TIME_UNIT_S
+        soi = (
+            parking.forces.epoch_tdb_s + (attempt.row(arcs.FIRST_TIME) + attempt.row(arcs.DURATION)) * arcs.TIME_UNIT_S
+        )
     _, _, values, axes = describe(soi)
     earth = [-source.state("moon", when)[:3] for when in costs.tide_times(soi, escape_s, hours * HOUR_S)]
     inputs, local = costs.features(values, axes, *earth), axes @ normal
@@ -98,7 +100,11 @@ def fly_sample(task: tuple[int, int]) -> Array:
 def fit_remainder(samples: Array) -> tuple[Array, Array]:
     """Ridge weights (2, features, terms), and each flight's error when it is left out of the fit."""
     high = np.array([altitude_scale(a) for a in samples[:, 0]])
-    inputs, shapes, left = samples[:, 7:][:, LOW_FEATURES], costs.terms(*samples[:, 4:7].T), samples[:, 1] - samples[:, 2]
+    inputs, shapes, left = (
+        samples[:, 7:][:, LOW_FEATURES],
+        costs.terms(*samples[:, 4:7].T),
+        samples[:, 1] - samples[:, 2],
+    )
     mean = np.append(0.0, inputs[:, 1:].mean(0))
     prior = np.append([3.0, 1.5, 0.7], np.full(len(mean) - 3, 1.0))
     centred = (inputs - mean) * prior

@@ -1,0 +1,50 @@
+"""Anytime return from lunar orbit: delta-v tables, and plans that fly. Lookups are in `teiscan_tables`.
+
+Names load on first use, so that the command line can start without Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from teiscan.files.ccsds import read_state
+    from teiscan.files.gravity import read_gravity
+    from teiscan.files.plan_json import read_plan
+    from teiscan.plans.abort import AbortGoal, plan_abort
+    from teiscan.plans.goal import Goal
+    from teiscan.plans.orbits import lunar_orbit, state_vector
+    from teiscan.plans.plan import NoPlan, Plan
+    from teiscan.plans.planner import plan_return
+    from teiscan.returns.single import find_return
+    from teiscan.studies.mission import Mission
+    from teiscan.studies.window import window_study
+    from teiscan.sweep.scan import scan
+    from teiscan.sweep.settings import ScanSettings
+
+__all__ = [
+    "AbortGoal", "Goal", "Mission", "NoPlan", "Plan", "ScanSettings", "find_return", "lunar_orbit", "plan_abort",
+    "plan_return", "read_gravity", "read_plan", "read_state", "scan", "state_vector", "window_study",
+]  # fmt: skip
+
+_HOMES = {
+    "files.ccsds": ("read_state",),
+    "files.gravity": ("read_gravity",),
+    "files.plan_json": ("read_plan",),
+    "plans.abort": ("AbortGoal", "plan_abort"),
+    "plans.goal": ("Goal",),
+    "plans.orbits": ("lunar_orbit", "state_vector"),
+    "plans.plan": ("NoPlan", "Plan"),
+    "plans.planner": ("plan_return",),
+    "returns.single": ("find_return",),
+    "studies.mission": ("Mission",),
+    "studies.window": ("window_study",),
+    "sweep.scan": ("scan",),
+    "sweep.settings": ("ScanSettings",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"teiscan.{module}"), name)
+    raise AttributeError(f"module 'teiscan' has no attribute {name!r}")

@@ -11,7 +11,15 @@ import numpy as np
 from teiscan_tables.costs import CostModel
 from teiscan_tables.errors import TableError
 from teiscan_tables.knots import Knots
-from teiscan_tables.manifest import LOOKUP, Manifest, check_size, decode_manifest, encode_manifest, read_checked, read_manifest
+from teiscan_tables.manifest import (
+    LOOKUP,
+    Manifest,
+    check_size,
+    decode_manifest,
+    encode_manifest,
+    read_checked,
+    read_manifest,
+)
 
 Contents = tuple[Manifest, CostModel, Knots]
 
@@ -59,4 +67,6 @@ def _read_export(path: Path) -> Contents:
     except TableError:
         raise
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
-        raise TableError(f"{path} is cut short, altered or not an export ({error}). Run `teiscan export` again.") from None
+        raise TableError(
+            f"{path} is cut short, altered or not an export ({error}). Run `teiscan export` again."
+        ) from None

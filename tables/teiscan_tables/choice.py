@@ -23,7 +23,9 @@ class Choices(NamedTuple):
     delay_s: Array
 
 
-def choose_one(surfaces: Surfaces, tdb_s: float, normal: tuple[float, ...], budget: float) -> tuple[int, float, float, float]:
+def choose_one(
+    surfaces: Surfaces, tdb_s: float, normal: tuple[float, ...], budget: float
+) -> tuple[int, float, float, float]:
     knot, share = divmod(tdb_s / STEP_S, 1.0)
     early, late = surfaces[int(knot)], surfaces[int(knot) + 1]
     weights = np.array(basis(*normal), np.float32)
@@ -54,7 +56,9 @@ def choose_many(surfaces: Surfaces, tdb_s: Array, normals: Array, budgets: Array
     return chosen
 
 
-def _choose_between(surfaces: Surfaces, knot: int, shares: Array, normals: Array, limits: NDArray[np.float32], into: Choices) -> None:
+def _choose_between(
+    surfaces: Surfaces, knot: int, shares: Array, normals: Array, limits: NDArray[np.float32], into: Choices
+) -> None:
     """Try candidates in order of preference, a group at a time, dropping each query once it is answered."""
     early, late = surfaces[knot], surfaces[knot + 1]
     order = surfaces.preferred(knot)
@@ -78,7 +82,11 @@ def _choose_between(surfaces: Surfaces, knot: int, shares: Array, normals: Array
             into.cost[queries] = np.fmin(into.cost[queries], needed.min(axis=0))
             hit = rank.nonzero()[0]
             best, answered = len(group) - rank[hit], queries[hit]
-            into.candidate[answered], into.cost[answered], into.margin[answered] = group[best], cost[best, hit], margin[best, hit]
+            into.candidate[answered], into.cost[answered], into.margin[answered] = (
+                group[best],
+                cost[best, hit],
+                margin[best, hit],
+            )
         waiting = waiting[into.candidate[waiting] < 0]
     delays = early.delay_s[into.candidate] * (1 - shares) + late.delay_s[into.candidate] * shares
     into.delay_s[:] = np.where(into.candidate < 0, np.nan, delays)

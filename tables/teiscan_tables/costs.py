@@ -35,7 +35,9 @@ def tilt(u: Any, sqrt: Any = np.sqrt) -> tuple[Any, Any]:
     """A measure of |i_inf| from -1 to 1 in which costs are nearly polynomial, and a softened sign of i_inf."""
     square = u * u
     soft = sqrt(square + np.float32(0.0225))
-    return (soft - np.float32(0.6) * sqrt(abs(np.float32(1.00002) - square)) - np.float32(0.28)) * np.float32(1.37), u / soft
+    return (soft - np.float32(0.6) * sqrt(abs(np.float32(1.00002) - square)) - np.float32(0.28)) * np.float32(
+        1.37
+    ), u / soft
 
 
 def local_axes(v_inf: Array, pole: Array) -> Array:

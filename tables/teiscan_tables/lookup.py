@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from teiscan_tables.answers import Answer, Answers, Entry, refusal
 from teiscan_tables.archive import Contents, read_contents
 from teiscan_tables.choice import choose_many, choose_one
-from teiscan_tables.errors import InputError, checked_angle, checked_budget, checked_inclination, in_range
+from teiscan_tables.errors import InputError, checked_angle, checked_budget, checked_inclination
 from teiscan_tables.knots import ENTRY_SPEED, ENTRY_VERTICAL, ROTATION, STEP_S, V_INF, entry_point_deg
+from teiscan_tables.planes import checked_normal, checked_numbers, plane_normal
 from teiscan_tables.settings import TableSettings
-from teiscan_tables.surfaces import Surfaces, plane_normal
+from teiscan_tables.surfaces import Surfaces
 from teiscan_tables.times import Time, read_time, read_times
 from teiscan_tables.timescales import Array, utc_text
 
@@ -84,7 +85,7 @@ class Table:
         if normal is None and state is None:
             pole = plane_normal(checked_inclination(inclination_deg), checked_angle("node_deg", node_deg), math)
         else:
-            pole = tuple((rotation @ _unit(self._normal_of(state) if normal is None else normal)).tolist())
+            pole = tuple((rotation @ checked_normal(self._normal_of(state) if normal is None else normal)).tolist())
         candidate, cost, margin, delay_s = choose_one(self._surfaces, tdb_s, pole, budget)
         which, soi_tdb_s = candidate % len(settings.returns), tdb_s + delay_s
         values = None if candidate < 0 else self._knots.return_at(soi_tdb_s, which)
@@ -95,27 +96,34 @@ class Table:
         height = abs(x * pole[0] + y * pole[1] + z * pole[2]) / math.hypot(x, y, z)
         entry_tdb_s = soi_tdb_s + days * 86400
         point = entry_point_deg(values[ENTRY_VERTICAL], entry_tdb_s, math)
-        entry = Entry(entry_tdb_s, settings.entry_radius_km, settings.entry_angle_deg, inclination, values[ENTRY_SPEED], *point)
+        entry = Entry(
+            entry_tdb_s, settings.entry_radius_km, settings.entry_angle_deg, inclination, values[ENTRY_SPEED], *point
+        )
         return Answer(
             True, self._surfaces.impulses.item(candidate), tdb_s, budget, cost, margin, (vx, vy, vz),
             math.degrees(math.asin(min(height, 1.0))), soi_tdb_s, days, inclination, branch, entry,
         )  # fmt: skip
 
     def _normal_of(self, state: Any) -> Array:
-        r, v = _numbers("state", state, 6).reshape(2, 3)
+        r, v = checked_numbers("state", state, 6).reshape(2, 3)
         gm, surface_km = (self.manifest["constants"][name] for name in ("gm_moon_km3_s2", "moon_radius_km"))
         h = np.cross(r, v)
         with np.errstate(all="ignore"):
             e = np.linalg.norm(np.cross(v, h) / gm - r / np.linalg.norm(r))
             low, high = (h @ h / gm / (1 + sign * e) - surface_km for sign in (1, -1))
-        if not abs(low - self._settings.altitude_km) + abs(high - self._settings.altitude_km) <= 2 * _ALTITUDE_TOLERANCE_KM:
+        if (
+            not abs(low - self._settings.altitude_km) + abs(high - self._settings.altitude_km)
+            <= 2 * _ALTITUDE_TOLERANCE_KM
+        ):
             raise InputError(
                 f"That state's orbit is {low:.0f} by {high:.0f} km; the table is for a circular one within "
                 f"{_ALTITUDE_TOLERANCE_KM:g} km of {self._settings.altitude_km:g} km. Use `plan`, or scan at its altitude."
             )
         return h
 
-    def query_many(self, times: Any, inclination_deg: ArrayLike, node_deg: ArrayLike, budget_km_s: ArrayLike | None = None) -> Answers:
+    def query_many(
+        self, times: Any, inclination_deg: ArrayLike, node_deg: ArrayLike, budget_km_s: ArrayLike | None = None
+    ) -> Answers:
         """`query` for arrays, which are broadcast against each other."""
         budget_km_s = self._settings.budget_km_s if budget_km_s is None else budget_km_s
         columns = [
@@ -128,14 +136,18 @@ class Table:
             shape = np.broadcast_shapes(*(column.shape for column in columns))
         except ValueError:
             sizes = ", ".join(str(column.shape) for column in columns)
-            raise InputError(f"Times, inclinations, nodes and budgets have shapes {sizes}; give ones that match.") from None
+            raise InputError(
+                f"Times, inclinations, nodes and budgets have shapes {sizes}; give ones that match."
+            ) from None
         tdb_s, inclination, node, budget = (np.broadcast_to(column, shape).ravel() for column in columns)
         order = np.argsort(tdb_s)
         rows, candidate = np.empty((len(order), 11)), np.empty(len(order), np.intp)
         for first in range(0, len(order), _BATCH):
             part = order[first : first + _BATCH]
             candidate[part], rows[part] = self._sorted_rows(tdb_s[part], inclination[part], node[part], budget[part])
-        return self._answers(tdb_s.reshape(shape), budget.reshape(shape), candidate.reshape(shape), rows.reshape(*shape, 11))
+        return self._answers(
+            tdb_s.reshape(shape), budget.reshape(shape), candidate.reshape(shape), rows.reshape(*shape, 11)
+        )
 
     def _sorted_rows(self, tdb_s: Array, inclination: Array, node: Array, budget: Array) -> tuple[Any, Array]:
         poles = np.array(plane_normal(inclination, node % 360))
@@ -146,7 +158,9 @@ class Table:
         height = np.abs(((rotation * v_inf).sum(1) * poles).sum(0)) / np.sqrt((v_inf * v_inf).sum(0))
         point = entry_point_deg(values[ENTRY_VERTICAL], entry_tdb_s)
         i_inf = np.degrees(np.arcsin(np.minimum(height, 1.0)))
-        return candidate, np.array([*v_inf, cost, margin, i_inf, tdb_s + delay_s, entry_tdb_s, values[ENTRY_SPEED], *point]).T
+        return candidate, np.array(
+            [*v_inf, cost, margin, i_inf, tdb_s + delay_s, entry_tdb_s, values[ENTRY_SPEED], *point]
+        ).T
 
     def _answers(self, tdb_s: Array, budget: Array, candidate: Any, rows: Array) -> Answers:
         surfaces, settings, feasible = self._surfaces, self._settings, candidate >= 0
@@ -166,18 +180,9 @@ def _checked(values: Any, check: Any) -> Array:
     try:
         array = np.atleast_1d(np.asarray(values, float))
     except (TypeError, ValueError):
-        array = np.array([check(value) for value in (values if isinstance(values, (list, tuple)) else np.ravel(values))])
+        array = np.array(
+            [check(value) for value in (values if isinstance(values, (list, tuple)) else np.ravel(values))]
+        )
     if array.size:
         check(array.min()), check(array.max())
     return array
-
-
-def _numbers(name: str, values: Any, count: int) -> Array:
-    if np.shape(values) != (count,):
-        raise InputError(f"{name} is {values!r}; give {count} numbers.")
-    return np.array([in_range(name, value, -math.inf, math.inf) for value in values])
-
-
-def _unit(normal: Any) -> Array:
-    vector = _numbers("normal", normal, 3)
-    return vector / in_range("The normal's length", math.hypot(*vector), 1e-12, 1e12)

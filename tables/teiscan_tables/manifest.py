@@ -39,7 +39,9 @@ def decode_manifest(data: bytes, table: Path) -> Manifest:
         raise TableError(f"{table} is not a teiscan table: its manifest is of something else. Check the path.")
     version = manifest.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise TableError(f"{table} is of format {version}, newer than this teiscan reads ({FORMAT_VERSION}). Upgrade teiscan.")
+        raise TableError(
+            f"{table} is of format {version}, newer than this teiscan reads ({FORMAT_VERSION}). Upgrade teiscan."
+        )
     if manifest.get("sha256") != digest({key: value for key, value in manifest.items() if key != "sha256"}):
         raise TableError(f"The manifest of {table} has been altered: its checksum does not match. {_MEND}")
     return manifest
@@ -51,7 +53,9 @@ def read_manifest(table: Path) -> Manifest:
     except FileNotFoundError:
         if not table.exists():
             raise TableError(f"There is no table at {table}. Make one with `teiscan scan --out {table}`.") from None
-        raise TableError(f"{table} is not a table, or its {MANIFEST} is missing. Check the path, or scan again.") from None
+        raise TableError(
+            f"{table} is not a table, or its {MANIFEST} is missing. Check the path, or scan again."
+        ) from None
     except OSError as error:
         raise TableError(f"Cannot read {table} as a table's folder: {error.strerror}. Check the path.") from None
 

@@ -39,6 +39,15 @@ class Queries:
     arg_latitude_deg: Array
     budget_km_s: Array
 
+    def orbit(self, n: int) -> tuple[float, float, float, float]:
+        """A query's time, inclination, node and argument of latitude, which is 0 if it has none."""
+        return (
+            self.time_tdb_s[n],
+            self.inclination_deg[n],
+            self.node_deg[n],
+            float(np.nan_to_num(self.arg_latitude_deg[n])),
+        )
+
 
 def _name(cell: str) -> str:
     plain = re.sub(r"[\W_]", "", cell.lower())
@@ -50,7 +59,9 @@ def _find_header(text: str, path: str | Path) -> tuple[int, str, list[str]]:
     nearest: list[str] = []
     for number, line in enumerate(text.split("\n", 100)[:100], 1):
         for delimiter in ",;\t| ":
-            names = [_name(cell) for cell in next(csv.reader([line[:10000]], delimiter=delimiter, skipinitialspace=True), [])]
+            names = [
+                _name(cell) for cell in next(csv.reader([line[:10000]], delimiter=delimiter, skipinitialspace=True), [])
+            ]
             if set(_REQUIRED) <= set(names):
                 return number, delimiter, names
             nearest = max(nearest, names, key=lambda found: len(set(_REQUIRED) & set(found)))
@@ -65,7 +76,9 @@ def _check_header(names: list[str], path: str | Path) -> None:
         for optional in set(_COLUMNS) - set(names):
             plain = optional.replace("_", "")
             if name not in _COLUMNS and (name[:6] == plain[:6] or difflib.get_close_matches(name, [plain], cutoff=0.8)):
-                raise InputError(f"{path} has a column {name!r}, which would be ignored. Did you mean {optional}? Rename it.")
+                raise InputError(
+                    f"{path} has a column {name!r}, which would be ignored. Did you mean {optional}? Rename it."
+                )
 
 
 def _cell(name: str, text: str, delimiter: str) -> float:
@@ -87,12 +100,20 @@ def read_queries(path: str | Path) -> Queries:
     _check_header(names, path)
     places = {name: names.index(name) for name in _COLUMNS if name in names}
     width = max(n for n, name in enumerate(names) if name) + 1
-    reader = csv.reader(io.StringIO(text.split("\n", header_row)[-1] if "\n" in text else ""), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(text.split("\n", header_row)[-1] if "\n" in text else ""),
+        delimiter=delimiter,
+        skipinitialspace=True,
+    )
     rows, values = [], []
     try:
         for cells in reader:
             row, filled = header_row + reader.line_num, "".join(cells).strip()
-            if not filled or filled.startswith("#") or (filled[0].isalpha() and [_name(cell) for cell in cells] == names):
+            if (
+                not filled
+                or filled.startswith("#")
+                or (filled[0].isalpha() and [_name(cell) for cell in cells] == names)
+            ):
                 continue
             if "".join(cells[max(width, len(names) - 1) + (len(names) > width) :]).strip():
                 raise InputError(
@@ -104,7 +125,9 @@ def read_queries(path: str | Path) -> Queries:
                 try:
                     parsed[name] = _cell(name, cells[place], delimiter)
                 except InputError as error:
-                    raise InputError(f"{path}, row {row}, column {name}: {str(error).removeprefix(name + ': ')}") from None
+                    raise InputError(
+                        f"{path}, row {row}, column {name}: {str(error).removeprefix(name + ': ')}"
+                    ) from None
             rows.append(row)
             values.append(tuple(parsed.values()))
     except csv.Error as error:

@@ -11,8 +11,21 @@ import pyarrow.parquet as pq
 
 from teiscan_tables.manifest import FORMAT_VERSION, Manifest, read_checked
 
-_UTC, _NAME, _SINGLE, _DOUBLE = pa.timestamp("us", "UTC"), pa.dictionary(pa.int8(), pa.string()), pa.float32(), pa.float64()
-_UNITS = {"_km_s": "km/s", "_tdb_s": "s, TDB, past J2000", "_km": "km", "_deg": "deg", "_days": "d", "_hours": "h", "_utc": "UTC"}
+_UTC, _NAME, _SINGLE, _DOUBLE = (
+    pa.timestamp("us", "UTC"),
+    pa.dictionary(pa.int8(), pa.string()),
+    pa.float32(),
+    pa.float64(),
+)
+_UNITS = {
+    "_km_s": "km/s",
+    "_tdb_s": "s, TDB, past J2000",
+    "_km": "km",
+    "_deg": "deg",
+    "_days": "d",
+    "_hours": "h",
+    "_utc": "UTC",
+}
 
 # Columns with few values in a file: these get dictionaries and statistics, which only slow the rest down.
 _KEYS = [
@@ -52,9 +65,19 @@ _DEPARTURES = {
     "status": _NAME,
 }
 
-VINF = schema_of({"soi_time_utc": _UTC, "soi_time_tdb_s": _DOUBLE, **_RETURN, "status": _NAME, **dict.fromkeys(_VINF_NUMBERS, _DOUBLE)})
+VINF = schema_of(
+    {
+        "soi_time_utc": _UTC,
+        "soi_time_tdb_s": _DOUBLE,
+        **_RETURN,
+        "status": _NAME,
+        **dict.fromkeys(_VINF_NUMBERS, _DOUBLE),
+    }
+)
 DEPARTURES = schema_of(_DEPARTURES)
-FLOWN_DEPARTURES = schema_of({**_DEPARTURES, "flown_dv_km_s": _SINGLE, "flown_impulses": pa.int8(), "flown_status": _NAME})
+FLOWN_DEPARTURES = schema_of(
+    {**_DEPARTURES, "flown_dv_km_s": _SINGLE, "flown_impulses": pa.int8(), "flown_status": _NAME}
+)
 
 
 def named(codes: Any, names: tuple[str, ...]) -> pa.Array:

@@ -17,7 +17,9 @@ LIMITS = ("entry_radius_km", "entry_angle_deg", "max_entry_speed_km_s", "min_alt
 
 def checked_corridor(entry_radius_km: Any, entry_angle_deg: Any) -> dict[str, Any]:
     return {
-        "entry_radius_km": in_range("entry_radius_km", entry_radius_km, 6400, 7000, "It counts from the Earth's centre."),
+        "entry_radius_km": in_range(
+            "entry_radius_km", entry_radius_km, 6400, 7000, "It counts from the Earth's centre."
+        ),
         "entry_angle_deg": in_range("entry_angle_deg", entry_angle_deg, -30, -0.5, "Below the horizon is negative."),
     }
 
@@ -27,7 +29,9 @@ def checked_limits(owner: Any) -> dict[str, Any]:
     return checked_corridor(owner.entry_radius_km, owner.entry_angle_deg) | {
         "max_entry_speed_km_s": speed_in_range("max_entry_speed_km_s", owner.max_entry_speed_km_s, 10.5, 13),
         "min_altitude_km": in_range("min_altitude_km", owner.min_altitude_km, 15, 1000),
-        "max_apolune_km": in_range("max_apolune_km", owner.max_apolune_km, 8000, 50000, "It counts from the Moon's centre."),
+        "max_apolune_km": in_range(
+            "max_apolune_km", owner.max_apolune_km, 8000, 50000, "It counts from the Moon's centre."
+        ),
     }
 
 
@@ -72,7 +76,9 @@ class TableSettings:
         for name, value in clean.items():
             object.__setattr__(self, name, value)
         if len(self.returns) > MOST_RETURNS:
-            raise InputError(f"These settings make {len(self.returns)} returns; the limit is {MOST_RETURNS}. List fewer.")
+            raise InputError(
+                f"These settings make {len(self.returns)} returns; the limit is {MOST_RETURNS}. List fewer."
+            )
 
     @cached_property
     def returns(self) -> list[tuple[float, float, str]]:

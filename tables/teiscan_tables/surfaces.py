@@ -36,13 +36,6 @@ def basis(x: Any, y: Any, z: Any) -> tuple[Any, ...]:
     return 0 * x + 1, x, y, z, x * x, y * y, x * y, x * z, y * z
 
 
-def plane_normal(inclination_deg: Any, node_deg: Any, maths: Any = np) -> tuple[Any, Any, Any]:
-    """The orbit normal in the lunar frame; pass `math` for single numbers."""
-    inclination, node = maths.radians(inclination_deg), maths.radians(node_deg)
-    across = maths.sin(inclination)
-    return across * maths.sin(node), -across * maths.cos(node), maths.cos(inclination)
-
-
 def cost_and_margin(z: Any, sign: Any, forms: Any, powers: Any, margins: Any) -> tuple[Any, Any]:
     """Serves single queries, batches and, compiled, the scanner."""
     high = powers[0] + z * (powers[1] + z * (powers[2] + z * powers[3]))
@@ -54,7 +47,9 @@ def _product(a: Array, b: Array) -> Array:
     """(a . normal) (b . normal) in the basis."""
     (ax, ay, az), (bx, by, bz) = a, b
     zz, zero = az * bz, np.zeros_like(ax)
-    return np.array([zz, zero, zero, zero, ax * bx - zz, ay * by - zz, ax * by + ay * bx, ax * bz + az * bx, ay * bz + az * by])
+    return np.array(
+        [zz, zero, zero, zero, ax * bx - zz, ay * by - zz, ax * by + ay * bx, ax * bz + az * bx, ay * bz + az * by]
+    )
 
 
 class Surfaces:
@@ -110,12 +105,16 @@ class Surfaces:
         harmonics[0, 0], harmonics[1, 1:4], harmonics[2, 1:4] = 1.0, x, y
         harmonics[3], harmonics[4] = _product(x + y, x - y), _product(x, y)
         forms = np.zeros((_BLOCK, FORMS, shape[0], shape[2], BASIS), np.float32)
-        mixed = amounts[..., :25].astype(np.float32).reshape(*shape, 5, 5) @ np.moveaxis(harmonics, (0, 1), (3, 4)).copy()
+        mixed = (
+            amounts[..., :25].astype(np.float32).reshape(*shape, 5, 5) @ np.moveaxis(harmonics, (0, 1), (3, 4)).copy()
+        )
         forms[:, :5] = mixed.transpose(1, 3, 0, 2, 4)
         forms[:, HEIGHT, ..., 1:4] = s.transpose(2, 1, 3, 0)
         forms[:, DRIFT, ..., 1:4] = (x * model.margins[:, 3, None, None]).transpose(2, 1, 3, 0)
         powers = np.ascontiguousarray(amounts[..., 25:].transpose(1, 3, 0, 2), np.float32)
-        delays = np.where(np.isnan(amounts[..., 0]), np.nan, soi - times[:, None]).transpose(1, 0, 2).reshape(_BLOCK, -1)
+        delays = (
+            np.where(np.isnan(amounts[..., 0]), np.nan, soi - times[:, None]).transpose(1, 0, 2).reshape(_BLOCK, -1)
+        )
         lateness = 1e7 * self.impulses + self.flight_s + delays
         parts = forms.reshape(_BLOCK, FORMS, -1, BASIS), powers.reshape(_BLOCK, POWERS, -1), delays, lateness
         return [Surface(*part) for part in zip(*parts, strict=True)]

@@ -58,7 +58,9 @@ class Draft:
         except (OSError, ValueError):
             if key not in self._present["chunks"]:
                 return False
-            files = {name: self._present["files"][name] for name in (f"{dataset}/{key}.parquet" for dataset in DATASETS)}
+            files = {
+                name: self._present["files"][name] for name in (f"{dataset}/{key}.parquet" for dataset in DATASETS)
+            }
             chunk = {"files": files, "summary": self._present["chunks"][key]}
             try:
                 for name, record in files.items():

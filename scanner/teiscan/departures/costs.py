@@ -113,7 +113,9 @@ class ThreeImpulse(NamedTuple):
     f: float
 
 
-def three_impulse(k: float, i: float, a: float, *, tangential: bool = False, free_apsides: bool = False) -> ThreeImpulse:
+def three_impulse(
+    k: float, i: float, a: float, *, tangential: bool = False, free_apsides: bool = False
+) -> ThreeImpulse:
     """Through ellipses of semi-major axis `a`. `free_apsides` lifts the paper's right angle (its section VI.B)."""
 
     def layout(lead: float) -> ThreeImpulse:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from teiscan.departures.costs import (
 )
 from teiscan.dynamics.kepler import advance, anomaly_at_radius, since_periapsis
 from teiscan.dynamics.vectors import Array, as_vector, orbit_axes, units
-from teiscan_ephem.constants import GM_MOON_KM3_S2, SPHERE_RADIUS_KM
+from teiscan_ephem.constants import GM_MOON_KM3_S2, HOUR_S, MOON_RADIUS_KM, SPHERE_RADIUS_KM
+from teiscan_tables.errors import checked_budget, in_range, speed_in_range
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class ConicBurn:
 @dataclass(frozen=True)
 class ConicDeparture:
     burns: tuple[ConicBurn, ...]
-    sphere_time_s: float  # infinite for a craft that leaves too slowly ever to arrive
+    sphere_time_s: float
 
     @property
     def dv_km_s(self) -> float:
@@ -110,7 +112,9 @@ class Escape:
         on = math.cos(best.f) * across - math.sin(best.f) * radial
         before, after = (self.speed_km_s * (v.real * out + v.imag * on) for v in (falling, leaving))
         anomaly = 2 * math.pi + math.atan2(math.sqrt(1 - e * e) * math.sin(best.f), e + math.cos(best.f))
-        third = ConicBurn((anomaly - e * math.sin(anomaly)) * radian_s, r * self.radius_km * out, before, after - before)
+        third = ConicBurn(
+            (anomaly - e * math.sin(anomaly)) * radian_s, r * self.radius_km * out, before, after - before
+        )
         return ConicDeparture((first, second, third), third.time_s + to_sphere(third.position_km, after)[2])
 
     def fewest(self, budget_km_s: float, max_apolune_km: float, **layout: bool) -> ConicDeparture | None:
@@ -127,3 +131,44 @@ def tilted_escape(radius_km: float, v_inf_km_s: float, i_inf_deg: float) -> Esca
     """An orbit in the x-y plane, with the asymptote over the x axis."""
     i = math.radians(i_inf_deg)
     return Escape(np.array([0.0, 0.0, 1.0]), radius_km, v_inf_km_s * units(np.array([math.cos(i), 0.0, math.sin(i)])))
+
+
+def conic_summary(
+    v_inf_km_s: float,
+    i_inf_deg: float,
+    altitude_km: float = 100.0,
+    budget_km_s: float = 1.5,
+    max_apolune_km: float = 40000.0,
+    **layout: bool,
+) -> dict[str, Any]:
+    """The least cost for each number of impulses, and the burns of the departure that the paper would choose."""
+    radius = MOON_RADIUS_KM + in_range("altitude_km", altitude_km, 0, 20000)
+    escape = tilted_escape(
+        radius, speed_in_range("v_inf_km_s", v_inf_km_s, 0.001, 20), in_range("i_inf_deg", i_inf_deg, 0, 90)
+    )
+    budget, apolune = checked_budget(budget_km_s), in_range("max_apolune_km", max_apolune_km, radius, SPHERE_RADIUS_KM)
+    two, three, chosen = (
+        escape.two(),
+        escape.three((radius + apolune) / 2, **layout),
+        escape.fewest(budget, apolune, **layout),
+    )
+    costs = {"dv_1_km_s": escape.one().dv_km_s, "dv_2_km_s": two and two.dv_km_s, "dv_3_km_s": three.dv_km_s}
+    result = {
+        "feasible": chosen is not None,
+        "impulses": 0,
+        "dv_km_s": None,
+        **costs,
+        "altitude_km": altitude_km,
+        "k": escape.k,
+    }
+    if chosen is None:
+        return result | {
+            "reason": f"The least conic cost is {min(filter(None, costs.values())):.4f} km/s; the budget is {budget:g}."
+        }
+    burns = [{name: np.asarray(value).tolist() for name, value in vars(burn).items()} for burn in chosen.burns]
+    return result | {
+        "impulses": len(burns),
+        "dv_km_s": chosen.dv_km_s,
+        "burns": burns,
+        "hours_to_sphere": chosen.sphere_time_s / HOUR_S,
+    }

@@ -136,19 +136,28 @@ def fly_in_place(
 
 
 @kernel
-def _fly_each(forces: Forces, times: Array, stops: Array, states: Array, matrices: Array, floor_km: float) -> None:
+def _fly_each(
+    forces: Forces, times: Array, stops: Array, states: Array, matrices: Array, pace: float, floor_km: float
+) -> None:
     for n in range(len(states)):
-        times[n] = fly_in_place(forces, times[n], stops[n], states[n], matrices[n], FINE, floor_km)
+        times[n] = fly_in_place(forces, times[n], stops[n], states[n], matrices[n], pace, floor_km)
 
 
 def fly(
-    forces: Forces, start: float | Array, stop: float | Array, states: Array, floor_km: float = 0.0, *, stm: bool = False
+    forces: Forces,
+    start: float | Array,
+    stop: float | Array,
+    states: Array,
+    floor_km: float = 0.0,
+    *,
+    stm: bool = False,
+    pace: float = FINE,
 ) -> tuple[Array, Array, Array]:
     """Fly one state or many: the times reached, the states, and with `stm` their transition matrices."""
     flown = np.array(states, float, order="C").reshape(-1, 6)
     times, stops = np.full(len(flown), start, float), np.full(len(flown), stop, float)
     matrices = np.empty((len(flown), 6 * stm, 6))
-    _fly_each(forces, times, stops, flown, matrices, floor_km)
+    _fly_each(forces, times, stops, flown, matrices, pace, floor_km)
     shape = np.shape(states)[:-1]
     return times.reshape(shape), flown.reshape(*shape, 6), matrices.reshape(*shape, 6 * stm, 6)
 

@@ -46,6 +46,11 @@ def standard_forces(source: Source, start_tdb_s: float, stop_tdb_s: float, field
     return Forces(day_start_tdb_s(first), sky, Masses(), field.coefficients, field.radius_km)
 
 
+def time_reversed(forces: Forces) -> Forces:
+    """The same sky running backward, in which an arrival is a departure. Time t there is `len(sky)` days - t here."""
+    return forces._replace(sky=np.ascontiguousarray(forces.sky[::-1] * (-1.0) ** np.arange(TERMS)[:, None]))
+
+
 @inlined
 def _day(sky: Array, t: float) -> tuple[int, float]:
     days = t / DAY_S

@@ -53,7 +53,12 @@ def field_acceleration(table: Array, gm: float, radius_km: float, r: Vector) -> 
     """Degrees 2 and up at a position in principal axes."""
     square = r[0] * r[0] + r[1] * r[1] + r[2] * r[2]
     degree = felt_degree(table, radius_km, math.sqrt(square))
-    x, y, z, rho = r[0] * radius_km / square, r[1] * radius_km / square, r[2] * radius_km / square, radius_km**2 / square
+    x, y, z, rho = (
+        r[0] * radius_km / square,
+        r[1] * radius_km / square,
+        r[2] * radius_km / square,
+        radius_km**2 / square,
+    )
     v, w = np.zeros((degree + 2, degree + 2)), np.zeros((degree + 2, degree + 2))
     v[0, 0] = math.sqrt(rho)
     for n in range(1, degree + 2):

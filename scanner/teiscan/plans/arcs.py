@@ -30,7 +30,7 @@ AXES, PLACE, ARRIVE_BASIS, LEAVE_BASIS, ANCHOR_SIZE = 0, 9, 12, 21, 30
 PARKED, MERIDIAN, CONSTANTS = 90, 97, 104
 
 (COST, ENTRY_TIME, FIRST_TIME, FLIGHT, DURATION, ON_SPHERE, COS_INCLINATION, SOUTHWARD, LONGITUDE, SPEED) = range(10)
-MIDDLE_GAP, SPHERE_GAP, PERILUNES, APOLUNES, COASTS, ROWS = 10, 13, 19, 22, 24, 27
+MIDDLE_GAP, SPHERE_GAP, PERILUNES, APOLUNES, COASTS, CLIMB, ROWS = 10, 13, 19, 22, 24, 27, 28
 TIME_UNIT_S, LENGTH_UNIT_KM = 1e5, 1e4
 
 _STEP = 1e-30
@@ -133,6 +133,8 @@ def _rows(
         after = add(mix(after[0], out, after[1], cross(pole, out)), scale(after[2], pole))
         rows[PERILUNES] = _lowest(gm, near, after, 1.0)
         after = add(after, drift)
+    else:
+        rows[CLIMB] = dot(unit(r), after)
     cost = _burn(burns, 0, t1, sub(after, v), 1e-4 if count else 1e-6)
     t, v = t1, after
     if count > 1:

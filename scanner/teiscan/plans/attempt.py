@@ -104,13 +104,17 @@ class Attempt:
         else:
             return None
         rows = lead.rows + np.eye(lead.rows.shape[-1])[0] * shift_s
-        return Attempt(self.parking, self.goal, replace(lead, rows=rows, sphere_t=lead.sphere_t + shift_s), *self._fixed)
+        return Attempt(
+            self.parking, self.goal, replace(lead, rows=rows, sphere_t=lead.sphere_t + shift_s), *self._fixed
+        )
 
     def hasten(self) -> "Attempt":
         """The earliest entry within the budget, from a trajectory that fits it."""
         if self.point is not None:
             self.shooting.hold(arcs.COST, high=self.goal.budget_km_s - _SLACK_KM_S)
-            self.point = minimise(self.shooting.problem(), self.point, arcs.ENTRY_TIME, _TIME_TOLERANCE_S / arcs.TIME_UNIT_S)
+            self.point = minimise(
+                self.shooting.problem(), self.point, arcs.ENTRY_TIME, _TIME_TOLERANCE_S / arcs.TIME_UNIT_S
+            )
         return self
 
     def plan(self) -> Plan | None:

@@ -12,6 +12,7 @@ from teiscan_ephem.constants import GM_MOON_KM3_S2, MOON_RADIUS_KM
 from teiscan_ephem.frames import moon_fixed
 from teiscan_ephem.kernel import open_kernel
 from teiscan_tables.errors import InputError, checked_angle, checked_inclination, in_range, one_of
+from teiscan_tables.planes import checked_normal, plane_angles
 from teiscan_tables.times import Time, read_time
 
 
@@ -44,6 +45,12 @@ def lunar_orbit(
     return State(t, "moon", as_vector(to_icrf @ position), as_vector(to_icrf @ velocity))
 
 
+def normal_angles(time: Time, normal: Sequence[float]) -> tuple[float, float]:
+    """The inclination and node of the plane with an ICRF normal."""
+    inclination, node = plane_angles(moon_fixed(read_time(time)) @ checked_normal(normal))
+    return float(inclination), float(node)
+
+
 def state_vector(time: Time, state_km_km_s: Sequence[float], center: str = "moon") -> State:
     """A craft at x, y, z, vx, vy, vz in ICRF axes."""
     one_of("center", center, ("moon", "earth"))
@@ -61,4 +68,6 @@ def recentred(state: State, center: str, kernel: str | Path | None) -> State:
     if center == state.center:
         return state
     vector = vector + (1 if center == "earth" else -1) * open_kernel(kernel).state("moon", state.time_tdb_s)
-    return State(state.time_tdb_s, "moon" if center == "moon" else "earth", as_vector(vector[:3]), as_vector(vector[3:]))
+    return State(
+        state.time_tdb_s, "moon" if center == "moon" else "earth", as_vector(vector[:3]), as_vector(vector[3:])
+    )

@@ -55,7 +55,9 @@ def park(state: State, goal: Goal, field: LunarField | None, source: Source) -> 
         )
     alpha, _, perilune = shape(GM_MOON_KM3_S2, state.position_km, state.velocity_km_s)
     if not perilune > 1e-3:
-        raise InputError(f"The velocity {state.velocity_km_s} km/s is zero or radial, so there is no orbit plane to leave.")
+        raise InputError(
+            f"The velocity {state.velocity_km_s} km/s is zero or radial, so there is no orbit plane to leave."
+        )
     period = period_s(1 / alpha) if alpha * SPHERE_RADIUS_KM > 2 else 0.0
     # A little over a revolution, so that a burn point just passed can be met next time round.
     wait = 1.2 * period if period else 2 * DAY_S

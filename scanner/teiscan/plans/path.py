@@ -2,17 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from teiscan.dynamics.flight import fly, trace
-from teiscan.dynamics.forces import Forces, moon_state
+from teiscan.dynamics.forces import Forces, moon_state, standard_forces
+from teiscan.dynamics.harmonics import LunarField
 from teiscan.dynamics.kepler import shape
 from teiscan.dynamics.vectors import Array, as_vector, orbit_axes
 from teiscan.plans.plan import Burn, Plan, State
-from teiscan_ephem.constants import GM_MOON_KM3_S2, HOUR_S, MOON_RADIUS_KM
+from teiscan_ephem.constants import DAY_S, GM_MOON_KM3_S2, HOUR_S, MOON_RADIUS_KM
 from teiscan_ephem.frames import geodetic_deg
+from teiscan_ephem.kernel import open_kernel
 from teiscan_tables.answers import Entry
+from teiscan_tables.errors import InputError
 
 # Columns of a coast.
 TIME, GEOCENTRIC, SELENOCENTRIC = 0, slice(1, 7), slice(7, 13)
@@ -59,7 +63,7 @@ def lunar_apsides(coast: Array) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Path:
+class Flight:
     """A flight as coasts, one before each burn and one after the last. See `trace` for their rows."""
 
     forces: Forces
@@ -78,12 +82,14 @@ class Path:
         end = self.coasts[-1][-1]
         lowest_km = min(lunar_apsides(coast)[0] for coast in self.coasts) - MOON_RADIUS_KM
         soi_tdb_s = None if soi_t is None else float(epoch + soi_t)
-        return Plan(self.initial, tuple(burns), entry_of(epoch + end[TIME], end[GEOCENTRIC]), model, lowest_km, soi_tdb_s)
+        return Plan(
+            self.initial, tuple(burns), entry_of(epoch + end[TIME], end[GEOCENTRIC]), model, lowest_km, soi_tdb_s
+        )
 
 
 def fly_burns(
     forces: Forces, initial: State, burns: Array, entry_t: float, radius_km: float, spacing: float = 0.2
-) -> Path | None:
+) -> Flight | None:
     """None unless the craft falls to the entry radius within an hour of `entry_t`, and not before its last burn."""
     t, state = geocentric(forces, initial)
     coasts = []
@@ -93,13 +99,18 @@ def fly_burns(
     reached = float(fly(forces, t, entry_t + HOUR_S, state, radius_km)[0])
     if not abs(reached - entry_t) < HOUR_S:
         return None
-    return Path(forces, initial, burns, [*coasts, trace(forces, t, reached, state, spacing)])
+    return Flight(forces, initial, burns, [*coasts, trace(forces, t, reached, state, spacing)])
 
 
-def burn_rows(plan: Plan, forces: Forces) -> Array:
-    return np.array([(burn.time_tdb_s - forces.epoch_tdb_s, *burn.dv_km_s) for burn in plan.burns]).reshape(-1, 4)
-
-
-def fly_plan(plan: Plan, forces: Forces, spacing: float = 0.05) -> Path | None:
-    entry_t = plan.entry.time_tdb_s - forces.epoch_tdb_s
-    return fly_burns(forces, plan.initial, burn_rows(plan, forces), entry_t, plan.entry.radius_km, spacing)
+def refly(plan: Plan, field: LunarField | None = None, kernel: str | Path | None = None) -> Flight:
+    """A finished plan's flight, finely sampled."""
+    forces = standard_forces(open_kernel(kernel), plan.initial.time_tdb_s, plan.entry.time_tdb_s + DAY_S, field)
+    burns = np.array([(burn.time_tdb_s - forces.epoch_tdb_s, *burn.dv_km_s) for burn in plan.burns])
+    flight = fly_burns(
+        forces, plan.initial, burns, plan.entry.time_tdb_s - forces.epoch_tdb_s, plan.entry.radius_km, 0.05
+    )
+    if flight is None or abs(flight_path_deg(flight.coasts[-1][-1, GEOCENTRIC]) - plan.entry.flight_path_deg) > 0.05:
+        raise InputError(
+            f"The plan does not reach its entry when flown. Its model is {plan.model}: give the same --gravity and --kernel."
+        )
+    return flight

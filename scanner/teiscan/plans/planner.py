@@ -49,7 +49,9 @@ def search(parking: Parking, goal: Goal) -> Plan | NoPlan:
     if best.total_dv_km_s <= goal.budget_km_s:
         return best
     burns = f"{len(best.burns)} impulse{'s' * (len(best.burns) > 1)}"
-    reason = f"The least delta-v found is {best.total_dv_km_s:.4f} km/s, with {burns}; the budget is {goal.budget_km_s:g}."
+    reason = (
+        f"The least delta-v found is {best.total_dv_km_s:.4f} km/s, with {burns}; the budget is {goal.budget_km_s:g}."
+    )
     return NoPlan(reason, best.total_dv_km_s)
 
 
@@ -118,7 +120,11 @@ def _why_none(goal: Goal, surveys: list[Leads]) -> str:
             f"No return has an inclination of {goal.return_inclination_deg:g} deg: with the Moon's declination then, "
             f"the nearest within reach is about {nearest:.1f} deg."
         )
-    asked = {"the entry time": goal.entry_time, "the longitude": goal.entry_longitude_deg, "the impulses": goal.impulses}
+    asked = {
+        "the entry time": goal.entry_time,
+        "the longitude": goal.entry_longitude_deg,
+        "the impulses": goal.impulses,
+    }
     targets = [name for name, value in asked.items() if value is not None]
     return (
         f"No trajectory was found that enters under {goal.max_entry_speed_km_s:g} km/s within the limits on altitude "

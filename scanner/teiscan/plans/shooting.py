@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from teiscan.dynamics.flight import COARSE, FINE, fly
-from teiscan.dynamics.forces import Forces, moon_state
+from teiscan.dynamics.forces import Forces
 from teiscan.dynamics.vectors import Array, orbit_axes
 from teiscan.plans import arcs
 from teiscan.plans.arcs import ARRIVE, ENTRY, FIRST, LAST, LEAVE, LENGTH_UNIT_KM, TIME_UNIT_S, TURN
 from teiscan.plans.corrector import Point, Problem, restore
-from teiscan.plans.path import Path, flight_path_deg, fly_burns, geocentric
-from teiscan.plans.plan import State
+from teiscan.plans.path import Flight, flight_path_deg, fly_burns, geocentric
+from teiscan.plans.plan import Plan, State
 from teiscan.returns.conic import axis_to_entry
 from teiscan_ephem.frames import earth_fixed
 
@@ -128,7 +128,7 @@ class Shooting:
     def problem(self, pace: float = COARSE) -> Problem:
         return Problem(partial(self._point, pace=pace), self.low.copy(), self.high.copy())
 
-    def flown(self, point: Point) -> Path | None:
+    def flown(self, point: Point, spacing: float = 0.2) -> Flight | None:
         """Close the gaps with fine steps, then fly the burns end to end; None if that misses the corridor."""
         fine = self.problem(FINE)
         polished = restore(fine, point.x, 2e-11, rounds=6, cuts=1) or restore(fine, point.x, 1e-8, rounds=6)
@@ -137,13 +137,19 @@ class Shooting:
         rows, _, burns = self._arcs(polished.x, FINE)
         epoch, radius_km = self.forces.epoch_tdb_s, float(np.linalg.norm(self.sketch.entry[:3]))
         burns[:, 0] = np.maximum(burns[:, 0] + epoch, self.initial.time_tdb_s) - epoch  # as the plan will state them
-        path = fly_burns(self.forces, self.initial, burns, rows[arcs.ENTRY_TIME] * TIME_UNIT_S, radius_km)
-        if path is None or not abs(flight_path_deg(path.coasts[-1][-1, 1:7]) - flight_path_deg(self.sketch.entry)) < 5e-3:
+        path = fly_burns(self.forces, self.initial, burns, rows[arcs.ENTRY_TIME] * TIME_UNIT_S, radius_km, spacing)
+        if (
+            path is None
+            or not abs(flight_path_deg(path.coasts[-1][-1, 1:7]) - flight_path_deg(self.sketch.entry)) < 5e-3
+        ):
             return None
         return path
 
 
-def selenocentric(forces: Forces, initial: State, t: float) -> Array:
-    """The Moon-centred state of a craft that has only coasted since `initial`."""
-    start_t, start = geocentric(forces, initial)
-    return fly(forces, start_t, t, start)[1] - moon_state(forces, t)
+def sketch_of(plan: Plan, forces: Forces, meet_t: float, entry: Array) -> Sketch:
+    """A plan's burns as the start of a new solution, whose arcs meet at `meet_t`."""
+    rows = [
+        (b.time_tdb_s - forces.epoch_tdb_s, *b.position_km, *b.velocity_km_s, *np.add(b.velocity_km_s, b.dv_km_s))
+        for b in plan.burns
+    ]
+    return Sketch(np.array(rows), meet_t, plan.entry.time_tdb_s - forces.epoch_tdb_s, entry)

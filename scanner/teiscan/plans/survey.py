@@ -79,7 +79,9 @@ def survey(parking: Parking, goal: Goal, count: int, extra_hours: tuple[float, .
     families = [0] if round_orbit else [0, 1, 2] if count == 1 else [0, 1]
 
     step = parking.period_s or math.inf
-    afters = parking.start_t + np.arange(0.0, max(parking.longest_wait_s - 0.2 * parking.period_s - 1, 1.0), min(step, 1e9))
+    afters = parking.start_t + np.arange(
+        0.0, max(parking.longest_wait_s - 0.2 * parking.period_s - 1, 1.0), min(step, 1e9)
+    )
     flights = DAY_S * np.unique(np.minimum([2.0, 2.4, 3.0, 4.0, 5.5], goal.max_flight_days))
     if goal.entry_time is not None:
         left = goal.entry_time - parking.forces.epoch_tdb_s - afters
@@ -120,12 +122,20 @@ def sharpen(parking: Parking, goal: Goal, leads: Leads, rounds: int = 60) -> Lea
         t, state = start, fly(forces, t, start, state)[1]
         states[n] = state - moon_state(forces, t)
     requests = finite.request_rows(
-        leads.count, leads.extra_s, states[which], returns.v_inf_km_s, parking.floor_km, goal.max_apolune_km, leads.family
+        leads.count,
+        leads.extra_s,
+        states[which],
+        returns.v_inf_km_s,
+        parking.floor_km,
+        goal.max_apolune_km,
+        leads.family,
     )
     cost, rows = np.full(len(flight), np.inf), np.zeros((len(flight), 4, finite.COLUMNS))
     cost[usable], rows[usable] = finite.solve_departures(requests[usable], rounds)
     rows[:, :, finite.TIME] += leads.after_t[:, None]
-    if leads.rows is not None and parking.period_s:  # A burn that slid past either end of its revolution keeps its place.
+    if (
+        leads.rows is not None and parking.period_s
+    ):  # A burn that slid past either end of its revolution keeps its place.
         laps = np.round((leads.rows[:, 0, finite.TIME] - rows[:, 0, finite.TIME]) / parking.period_s)
         laps = np.where(np.isfinite(leads.cost), laps, 0.0)
         rows[:, :, finite.TIME] += (parking.period_s * laps)[:, None]
@@ -138,4 +148,6 @@ def sharpen(parking: Parking, goal: Goal, leads: Leads, rounds: int = 60) -> Lea
     if aiming or goal.entry_time is not None:
         tried = tried + sphere_t - exit_t
     least = np.where(returns.status == BELOW_DECLINATION, returns.inclination_deg, np.nan)
-    return replace(leads, flight_s=tried, sphere_t=exit_t, cost=cost, rows=rows, entry=returns.entry, least_inclination_deg=least)
+    return replace(
+        leads, flight_s=tried, sphere_t=exit_t, cost=cost, rows=rows, entry=returns.entry, least_inclination_deg=least
+    )

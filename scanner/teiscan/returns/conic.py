@@ -112,5 +112,8 @@ def guess_returns(
         onward = mix(-math.sin(lead), out, math.cos(lead), ahead)
         unknowns[n, RA], unknowns[n, DEC] = math.atan2(axis[1], axis[0]), math.asin(axis[2])
         bearing = math.atan2(cross(axis, onward)[2], onward[2])
-        unknowns[n, SPEED], unknowns[n, HEADING] = speed, heading + (bearing - heading + math.pi) % (2 * math.pi) - math.pi
+        unknowns[n, SPEED], unknowns[n, HEADING] = (
+            speed,
+            heading + (bearing - heading + math.pi) % (2 * math.pi) - math.pi,
+        )
     return unknowns

@@ -95,7 +95,10 @@ def solve_returns(
     )
     radius, angle = float(corridor.radius_km), math.radians(corridor.angle_deg)
     if start is None:
-        unknowns, partials = guess_returns(forces.sky, t, flight, inclination, sides, radius, angle), np.zeros((len(t), 4, 6))
+        unknowns, partials = (
+            guess_returns(forces.sky, t, flight, inclination, sides, radius, angle),
+            np.zeros((len(t), 4, 6)),
+        )
     else:
         unknowns, partials = start
     sphere, miss = np.empty((len(t), 6)), np.full(len(t), np.inf)
@@ -105,7 +108,21 @@ def solve_returns(
         if not len(owners):
             break
         flown = flyer(forces, (t + flight)[owners], flight[owners], entry_states(trials, radius, angle))
-        _improve(forces.sky, t, inclination, sides, owners, flown, unknowns, partials, sphere, miss, status, stale, fresh_partials)
+        _improve(
+            forces.sky,
+            t,
+            inclination,
+            sides,
+            owners,
+            flown,
+            unknowns,
+            partials,
+            sphere,
+            miss,
+            status,
+            stale,
+            fresh_partials,
+        )
     status[status == _RUNNING] = NOT_CONVERGED
     return Returns(status, unknowns, partials, sphere, entry_states(unknowns, radius, angle))
 
@@ -173,7 +190,9 @@ def _improve(
         step, per_heading = _cancel(a, b, c, miss), _cancel(a, b, c, _miss_rate(partials[n, HEADING], along, speed))
         heading, reachable = unknowns[n, HEADING], True
         if inclination[n] == inclination[n]:
-            heading, reachable = heading_for(inclination[n], side[n], unknowns[n, DEC] + step[1], per_heading[1], heading)
+            heading, reachable = heading_for(
+                inclination[n], side[n], unknowns[n, DEC] + step[1], per_heading[1], heading
+            )
         turn = heading - unknowns[n, HEADING]
         size = norm(miss) + (1e4 if reachable else 10.0) * abs(turn)
         if not size < 1e7:

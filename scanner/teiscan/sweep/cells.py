@@ -70,7 +70,14 @@ def _blend(ends: Single, share: np.float32, out: Single) -> None:
 
 @kernel
 def choose_cells(
-    end_forms: Single, end_scalars: Single, share: np.float32, impulses: NDArray[np.int8], asymptotes: Single, planes: Single, limit: np.float32, out: Single
+    end_forms: Single,
+    end_scalars: Single,
+    share: np.float32,
+    impulses: NDArray[np.int8],
+    asymptotes: Single,
+    planes: Single,
+    limit: np.float32,
+    out: Single,
 ) -> None:
     """Fill `out`, (RESULTS, planes), from candidates in order of preference; CHOICE is a place in that order, or -1.
 

@@ -20,8 +20,9 @@ from teiscan_tables.archive import Contents
 from teiscan_tables.choice import ROUNDING_KM_S
 from teiscan_tables.knots import ROTATION, STEP_S, V_INF
 from teiscan_tables.manifest import file_record
+from teiscan_tables.planes import plane_normal
 from teiscan_tables.settings import TableSettings
-from teiscan_tables.surfaces import Surfaces, basis, plane_normal
+from teiscan_tables.surfaces import Surfaces, basis
 from teiscan_tables.timescales import tdb_from_utc_many
 
 CELL_STATUS = ("ok", "over_budget", "no_return")
@@ -42,10 +43,16 @@ def compute_chunk(contents: Contents, source: Excerpt, chunk: Chunk) -> Finished
         from teiscan.sweep.flown import flown_columns
 
         columns, schema = columns | flown_columns(contents, source, times), rows.FLOWN_DEPARTURES
-    tables = {"vinf": pa.table(_vinf_columns(source, settings, chunk), rows.VINF), "departures": pa.table(columns, schema)}
+    tables = {
+        "vinf": pa.table(_vinf_columns(source, settings, chunk), rows.VINF),
+        "departures": pa.table(columns, schema),
+    }
     encoded = {dataset: rows.encode_rows(table) for dataset, table in tables.items()}
     worst = int(np.argmax(columns["needed_budget_km_s"]))  # NaN, for no return at all, counts as the greatest
-    cell = {name: float(columns[name][worst]) for name in ("time_tdb_s", "inclination_deg", "node_deg", "needed_budget_km_s")}
+    cell = {
+        name: float(columns[name][worst])
+        for name in ("time_tdb_s", "inclination_deg", "node_deg", "needed_budget_km_s")
+    }
     summary = {
         "cells": np.bincount(columns["impulses"], minlength=4).tolist(),
         "worst": {name: value if value == value else None for name, value in cell.items()},
@@ -55,7 +62,9 @@ def compute_chunk(contents: Contents, source: Excerpt, chunk: Chunk) -> Finished
 
 def _return_columns(settings: TableSettings, which: Any) -> dict[str, Any]:
     """The return that each number stands for; -1 stands for none."""
-    days, inclination, branch = np.array([*((d, i, BRANCHES.index(b)) for d, i, b in settings.returns), (np.nan, np.nan, -1)]).T
+    days, inclination, branch = np.array(
+        [*((d, i, BRANCHES.index(b)) for d, i, b in settings.returns), (np.nan, np.nan, -1)]
+    ).T
     branches = rows.named(branch.astype(np.int8)[which], BRANCHES)
     return {"flight_days": days[which], "return_inclination_deg": inclination[which], "branch": branches}
 
@@ -65,12 +74,19 @@ def _vinf_columns(source: Excerpt, settings: TableSettings, chunk: Chunk) -> dic
     returns = solve_rows(source, settings, times)
     columns = {"soi_time_utc": np.repeat(chunk.labels_us, count), "soi_time_tdb_s": np.repeat(times, count)}
     columns |= _return_columns(settings, np.tile(np.arange(count), len(times)))
-    entry_tdb_s, speed = columns["soi_time_tdb_s"] + columns["flight_days"] * DAY_S, np.linalg.norm(returns.entry[:, 3:], axis=1)
+    entry_tdb_s, speed = (
+        columns["soi_time_tdb_s"] + columns["flight_days"] * DAY_S,
+        np.linalg.norm(returns.entry[:, 3:], axis=1),
+    )
     point = geodetic_deg(np.nan_to_num(returns.entry[:, :3]), entry_tdb_s)
     solved = returns.status == OK
     numbers = np.where(solved, [*returns.v_inf_km_s.T, entry_tdb_s, *returns.entry.T, speed, *point], np.nan)
     status = np.where(solved & (speed > settings.max_entry_speed_km_s), len(STATUS_NAMES), returns.status)
-    return columns | {"status": rows.named(status, RETURN_STATUS)} | dict(zip(rows.VINF.names[-len(numbers) :], numbers, strict=True))
+    return (
+        columns
+        | {"status": rows.named(status, RETURN_STATUS)}
+        | dict(zip(rows.VINF.names[-len(numbers) :], numbers, strict=True))
+    )
 
 
 def _choose(surfaces: Surfaces, times: Array, planes: Any) -> tuple[Any, Any, Array]:
@@ -89,7 +105,9 @@ def _choose(surfaces: Surfaces, times: Array, planes: Any) -> tuple[Any, Any, Ar
         scalars = np.array([np.vstack([end.powers, surfaces.margins]).T[order] for end in ends])
         for n, at in enumerate(here):
             blend = np.float32(shares[at])
-            cells.choose_cells(forms, scalars, blend, surfaces.impulses[order], asymptotes[n], planes, limit, results[at])
+            cells.choose_cells(
+                forms, scalars, blend, surfaces.impulses[order], asymptotes[n], planes, limit, results[at]
+            )
         place = results[here, cells.CHOICE].astype(np.intp)
         candidate[here] = np.append(order, -1)[place]
         soi[here] = np.take_along_axis(np.pad(exits, ((0, 0), (0, 1)), constant_values=np.nan), place, axis=1)

@@ -42,11 +42,18 @@ def describe(settings: ScanSettings) -> Manifest:
 
 
 def build_contents(
-    settings: ScanSettings, manifest: Manifest, pool: tuple[Executor, int], progress: Progress, known: Knots | None = None
+    settings: ScanSettings,
+    manifest: Manifest,
+    pool: tuple[Executor, int],
+    progress: Progress,
+    known: Knots | None = None,
 ) -> Contents:
     """Solve the knots that are not `known` from an earlier table with the same settings."""
     progress("Fitting the cost model", 0, 1)
-    source, model = open_kernel(settings.kernel), cost_model(settings.altitude_km, settings.min_altitude_km, settings.max_apolune_km)
+    source, model = (
+        open_kernel(settings.kernel),
+        cost_model(settings.altitude_km, settings.min_altitude_km, settings.max_apolune_km),
+    )
     progress("Fitting the cost model", 1, 1)
     wanted = knot_range(model, manifest["start_tdb_s"], manifest["stop_tdb_s"])
     returns, missing = np.empty((len(wanted), len(settings.returns), RETURN_COLUMNS), np.float32), [wanted]

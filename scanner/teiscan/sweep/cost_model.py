@@ -105,15 +105,23 @@ def _fit(speed: Array, tilt: Array, base: Array, vectors: tuple[Array, ...]) -> 
     def solve(powers: int, targets: Array) -> Array:
         design = np.hstack([k**power * shapes for power in range(powers)])
         normal = design.T @ design + 1e-9 * len(design) * np.eye(design.shape[1])
-        return np.linalg.solve(normal, design.T @ targets).reshape(powers, TERMS, -1).transpose(0, 2, 1).reshape(-1, TERMS)
+        return (
+            np.linalg.solve(normal, design.T @ targets).reshape(powers, TERMS, -1).transpose(0, 2, 1).reshape(-1, TERMS)
+        )
 
     return np.vstack([solve(SPEED_POWERS, base[n, None]), solve(2, np.transpose(effects))])
 
 
 @lru_cache(maxsize=8)
 def cost_model(altitude_km: float, min_altitude_km: float, max_apolune_km: float) -> CostModel:
-    kinds, radius, high = kinds_for(altitude_km, max_apolune_km), MOON_RADIUS_KM + altitude_km, altitude_scale(altitude_km)
-    weights, slopes = zip(*(conic_physics(kind, altitude_km, min_altitude_km, max_apolune_km) for kind in kinds), strict=True)
+    kinds, radius, high = (
+        kinds_for(altitude_km, max_apolune_km),
+        MOON_RADIUS_KM + altitude_km,
+        altitude_scale(altitude_km),
+    )
+    weights, slopes = zip(
+        *(conic_physics(kind, altitude_km, min_altitude_km, max_apolune_km) for kind in kinds), strict=True
+    )
     with (files(__package__) / "calibration.npz").open("rb") as file, np.load(file) as calibration:
         remainder, spread = calibration["weights"][kinds], calibration["margins"][kinds]
     wait_s = math.pi * math.sqrt(radius**3 / GM_MOON_KM3_S2)

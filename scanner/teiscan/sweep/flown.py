@@ -31,7 +31,9 @@ def kernel_of(table: Table, kernel: str | Path | None) -> Kernel:
     """The kernel that a table was made with."""
     source, wanted = open_kernel(kernel), table.manifest["kernel"]
     if source.sha256 != wanted["sha256"]:
-        raise InputError(f"The table was made with {wanted['name']}, not this {source.name}. Give that file with --kernel.")
+        raise InputError(
+            f"The table was made with {wanted['name']}, not this {source.name}. Give that file with --kernel."
+        )
     return source
 
 
@@ -45,18 +47,32 @@ def table_orbit(table: Table, tdb_s: float, inclination_deg: float, node_deg: fl
     return lunar_orbit(tdb_s, inclination_deg, node_deg, arg_latitude_deg, table.manifest["settings"]["altitude_km"])
 
 
-def fly_answer(table: Table, answer: Answer, state: State, source: Source, field: LunarField | None = None) -> Plan | NoPlan:
+def fly_answer(
+    table: Table, answer: Answer, state: State, source: Source, field: LunarField | None = None
+) -> Plan | NoPlan:
     """The answer's own departure: its impulses, its return, and its time from first burn to the sphere."""
-    if not (answer.v_inf_km_s and answer.soi_time_tdb_s and answer.flight_days and answer.dv_km_s and answer.dv_margin_km_s):
+    if not (
+        answer.v_inf_km_s and answer.soi_time_tdb_s and answer.flight_days and answer.dv_km_s and answer.dv_margin_km_s
+    ):
         return NoPlan(f"The table has no departure here. {answer.reason}")
-    goal = table_goal(table, impulses=answer.impulses, return_inclination_deg=answer.return_inclination_deg, branch=answer.branch)
+    goal = table_goal(
+        table, impulses=answer.impulses, return_inclination_deg=answer.return_inclination_deg, branch=answer.branch
+    )
     wait_s = period_s(MOON_RADIUS_KM + table.manifest["settings"]["altitude_km"]) / 2
-    departure = answer.flight_days * DAY_S, answer.soi_time_tdb_s - answer.time_tdb_s - wait_s, math.hypot(*answer.v_inf_km_s)
-    for attempt in fly_departure(park(state, goal, field, source), goal, *departure, answer.dv_km_s + answer.dv_margin_km_s):
+    departure = (
+        answer.flight_days * DAY_S,
+        answer.soi_time_tdb_s - answer.time_tdb_s - wait_s,
+        math.hypot(*answer.v_inf_km_s),
+    )
+    for attempt in fly_departure(
+        park(state, goal, field, source), goal, *departure, answer.dv_km_s + answer.dv_margin_km_s
+    ):
         if plan := attempt.plan():
             if (flown := plan.total_dv_km_s) <= answer.budget_km_s:
                 return plan
-            return NoPlan(f"The table's departure flies at {flown:.4f} km/s; the budget is {answer.budget_km_s:g}.", flown)
+            return NoPlan(
+                f"The table's departure flies at {flown:.4f} km/s; the budget is {answer.budget_km_s:g}.", flown
+            )
     return NoPlan("The table's departure did not converge. Plan from the orbit itself, without the table.")
 
 
@@ -76,7 +92,11 @@ def flown_columns(contents: Contents, source: Source, times: Array) -> dict[str,
     for tdb_s in times.tolist():
         for inclination, node in zip(*TableSettings(**table.manifest["settings"]).planes(), strict=True):
             answer, state = table.query(tdb_s, inclination, node), table_orbit(table, tdb_s, inclination, node, 0.0)
-            flown = fly_answer(table, answer, state, source) if answer.feasible else free_plan(table, state, answer.budget_km_s, source)
+            flown = (
+                fly_answer(table, answer, state, source)
+                if answer.feasible
+                else free_plan(table, state, answer.budget_km_s, source)
+            )
             results.append(flown)
     cost = np.array([flown_cost(result) for result in results], np.float32)
     impulses = np.array([len(result.burns) if isinstance(result, Plan) else 0 for result in results], np.int8)

@@ -43,7 +43,9 @@ def knot_values(returns: Returns, soi_tdb_s: Array, flight_s: Array) -> Array:
     latitude, longitude = np.radians(geodetic_deg(np.nan_to_num(returns.entry[:, :3]), entry_tdb_s))
     longitude += knots.EARTH_RATE_RAD_S * entry_tdb_s
     vertical = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
-    values = np.column_stack([v_inf, np.linalg.norm(returns.entry[:, 3:], axis=1), *vertical, sensitivity.reshape(-1, 6)])
+    values = np.column_stack(
+        [v_inf, np.linalg.norm(returns.entry[:, 3:], axis=1), *vertical, sensitivity.reshape(-1, 6)]
+    )
     clear = returns.inclination_deg > np.abs(np.degrees(returns.unknowns[:, DEC])) + _FOLD_GUARD_DEG
     return np.where((clear & (returns.status == OK))[:, None], values, np.nan)
 

@@ -37,7 +37,12 @@ class ScanSummary:
 
     def to_dict(self) -> dict[str, Any]:
         worst = {**self.worst, "time_utc": utc_text(self.worst["time_tdb_s"])}
-        return {**asdict(self), "start_utc": utc_text(self.start_tdb_s), "stop_utc": utc_text(self.stop_tdb_s), "worst": worst}
+        return {
+            **asdict(self),
+            "start_utc": utc_text(self.start_tdb_s),
+            "stop_utc": utc_text(self.stop_tdb_s),
+            "worst": worst,
+        }
 
 
 def scan(
@@ -72,28 +77,44 @@ def scan(
     cells = np.sum([summary["cells"] for summary in summaries], axis=0).tolist()
     worst = max((summary["worst"] for summary in summaries), key=lambda cell: cell["needed_budget_km_s"] or math.inf)
     shares = {count: cells[count] / sum(cells) for count in (1, 2, 3, 0)}
-    return ScanSummary(manifest["start_tdb_s"], manifest["stop_tdb_s"], sum(cells), shares, worst, len(missing), len(keyed) - len(missing))
+    return ScanSummary(
+        manifest["start_tdb_s"],
+        manifest["stop_tdb_s"],
+        sum(cells),
+        shares,
+        worst,
+        len(missing),
+        len(keyed) - len(missing),
+    )
 
 
 def _task(contents: Contents, source: Kernel, chunk: Chunk) -> tuple[Any, ...]:
     manifest, model, knots = contents
     start, stop = tdb_from_utc_many(chunk.labels_us[[0, -1]]).tolist()
     needed = knot_range(model, start, stop)
-    return (manifest, model, knots.between(needed.start - 2, needed.stop + 2)), excerpt(source, start, stop + REACH_S), chunk
+    return (
+        (manifest, model, knots.between(needed.start - 2, needed.stop + 2)),
+        excerpt(source, start, stop + REACH_S),
+        chunk,
+    )
 
 
 @contextmanager
 def _locked(table: Path) -> Iterator[None]:
     """Hold the table's lock, which the system frees if the process dies, and word any failure to write."""
     if os.path.ismount(table) or Path.cwd().is_relative_to(table):
-        raise TableError(f"{table} is a mount point or holds the working folder, and so cannot be swapped. Name a folder inside it.")
+        raise TableError(
+            f"{table} is a mount point or holds the working folder, and so cannot be swapped. Name a folder inside it."
+        )
     try:
         table.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(sibling(table, "lock"), blocking=False):
             recover(table)
             yield
     except Timeout:
-        raise TableError(f"Another scan is writing {table} and holds its lock. Wait for it to end, then run again.") from None
+        raise TableError(
+            f"Another scan is writing {table} and holds its lock. Wait for it to end, then run again."
+        ) from None
     except OSError as error:
         raise TableError(
             f"Cannot write {table}: {error.strerror or error}. Any table there is unchanged. "
@@ -109,11 +130,17 @@ def _present_table(table: Path, wanted: Manifest, replace: bool) -> Manifest | N
         present = read_manifest(table)
     except TableError as error:
         if not ((table / LOOKUP).is_file() and all((table / name).is_dir() for name in DATASETS)):
-            raise TableError(f"{table} exists and is not a table, so it is left alone. Name a new or empty folder.") from None
+            raise TableError(
+                f"{table} exists and is not a table, so it is left alone. Name a new or empty folder."
+            ) from None
         if replace:
             return None
         raise TableError(f"{error} To overwrite it, pass --replace.") from None
     old, new = ({**m["settings"], "kernel": m["kernel"]["sha256"][:12]} for m in (present, wanted))
-    if not replace and (changes := [f"{name} is {old.get(name)}, not {new[name]}" for name in new if old.get(name) != new[name]]):
-        raise TableError(f"{table} holds a table with other settings ({'; '.join(changes)}). Pass --replace, or name another folder.")
+    if not replace and (
+        changes := [f"{name} is {old.get(name)}, not {new[name]}" for name in new if old.get(name) != new[name]]
+    ):
+        raise TableError(
+            f"{table} holds a table with other settings ({'; '.join(changes)}). Pass --replace, or name another folder."
+        )
     return present if present["rows_digest"] == wanted["rows_digest"] else None

@@ -63,11 +63,18 @@ def judge(flights: Array, files: int, cells: int) -> Verdict:
             spread = np.percentile(error, [0, 5, 50, 95, 100]).tolist()
             figures = float(np.median(np.abs(error))), *spread, float(margin[here].mean())
             groups.append(Errors(count, int(here.sum()), *figures))
-    return Verdict(files, cells, len(flown), int((flown <= budget).sum()), int((flown <= predicted + margin).sum()), tuple(groups))
+    return Verdict(
+        files, cells, len(flown), int((flown <= budget).sum()), int((flown <= predicted + margin).sum()), tuple(groups)
+    )
 
 
 def verify(
-    path: str | Path, samples: int = 200, seed: int = 0, *, kernel: str | Path | None = None, progress: Progress = silent
+    path: str | Path,
+    samples: int = 200,
+    seed: int = 0,
+    *,
+    kernel: str | Path | None = None,
+    progress: Progress = silent,
 ) -> Verdict:
     """Raises `TableError` for a damaged file. Each sampled cell is flown from a random place in its orbit."""
     count = int(in_range("samples", samples, 0, 1e6))
@@ -78,7 +85,9 @@ def verify(
     step_s, planes, flights = settings.step_hours * 3600, np.transpose(settings.planes()), []
     for n in range(count):
         progress("Flying cells", n, count)
-        tdb_s = min(tdb_from_utc(first_s + step_s * rng.integers(round((last_s - first_s) / step_s) + 1)), table.stop_tdb_s)
+        tdb_s = min(
+            tdb_from_utc(first_s + step_s * rng.integers(round((last_s - first_s) / step_s) + 1)), table.stop_tdb_s
+        )
         (inclination, node), phase = rng.choice(planes), rng.uniform(0, 360)
         answer = table.query(tdb_s, inclination, node)
         if answer.feasible and source:

@@ -41,7 +41,9 @@ def _exit_with_parent() -> None:
 
 
 @contextmanager
-def executor(workers: int | None, scheduler: str | None = None, processes: bool = False) -> Iterator[tuple[Executor, int]]:
+def executor(
+    workers: int | None, scheduler: str | None = None, processes: bool = False
+) -> Iterator[tuple[Executor, int]]:
     """An executor, and how many tasks to keep in it. Kernels release the GIL; the planner needs `processes`."""
     count = worker_count(workers)
     if scheduler is not None:
@@ -67,15 +69,21 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address!r} ({error}). Give one like tcp://HOST:8786.") from None
+        raise InputError(
+            f"No Dask scheduler answers at {address!r} ({error}). Give one like tcp://HOST:8786."
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=300)
             theirs = set(client.run(version, "teiscan").values())
         except (TimeoutError, ImportError) as error:
-            raise InputError(f"The cluster at {address} has no worker with teiscan installed ({error}). Start one.") from None
+            raise InputError(
+                f"The cluster at {address} has no worker with teiscan installed ({error}). Start one."
+            ) from None
         if theirs != {version("teiscan")}:
-            raise InputError(f"The workers run teiscan {', '.join(sorted(theirs))}; install {version('teiscan')} on them.")
+            raise InputError(
+                f"The workers run teiscan {', '.join(sorted(theirs))}; install {version('teiscan')} on them."
+            )
         yield client.get_executor(pure=False, retries=2), 2 * sum(client.nthreads().values()) + 2
 
 

@@ -1,0 +1,57 @@
+"""The `teiscan` command: its parser, and its exit statuses."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from teiscan.cli import conics, flights, missions, plans, tables
+from teiscan.cli.options import Parser
+from teiscan_ephem.errors import EphemerisError
+from teiscan_tables.errors import InputError
+
+_ABOUT = """Anytime return from lunar orbit: tables of delta-v, lookups in them, and plans that fly.
+
+Units are km, km/s and degrees. A time is ISO 8601 (UTC unless it says otherwise), "JD 2461415.75 TDB",
+"852832800 TDB" (seconds past J2000), "today" or "now". Exit status: 0 for an answer, 2 for bad input,
+3 when no trajectory meets a good request. Each command's --help has an example."""
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"teiscan {version('teiscan')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = Parser(prog="teiscan", description=_ABOUT)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (tables, plans, flights, missions, conics):
+        module.register(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        options = build_parser().parse_args(arguments)
+        status: int = options.run(options)
+        sys.stdout.flush()
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except (InputError, EphemerisError) as error:
+        print(f"teiscan: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nteiscan: interrupted. A scan resumes when run again.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status

@@ -1,0 +1,146 @@
+"""What commands print and save. Results go to standard output; progress goes to standard error."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from teiscan.cli.options import Options
+from teiscan_tables.errors import InputError
+
+ANSWER, BROKEN_PROMISE, NO_TRAJECTORY = 0, 1, 3
+
+_SUFFIXES = {"out": (".csv", ".parquet"), "plot": (".png", ".svg", ".pdf")}
+_INPUTS = ("queries", "state_file", "gravity", "kernel", "file", "table")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def show(options: Options, result: dict[str, Any], lines: Callable[[Any], Iterable[str]]) -> int:
+    """Print a result as JSON or as `lines` words it, and give its exit status."""
+    feasible = result.get("feasible", True)
+    if options.json:
+        print(json.dumps(_plain(result)))
+    else:
+        print("\n".join(lines(result)))
+    return ANSWER if feasible else NO_TRAJECTORY
+
+
+def show_rows(options: Options, rows: list[dict[str, Any]], columns: dict[str, str]) -> None:
+    """Print rows as JSON lines, or as aligned columns with the given formats."""
+    if options.json:
+        print("\n".join(json.dumps(_plain(row)) for row in rows))
+    else:
+        print("\n".join(aligned(rows, columns)))
+
+
+def aligned(rows: list[dict[str, Any]], columns: dict[str, str]) -> list[str]:
+    cells = [list(columns)] + [
+        ["" if _plain(row.get(name)) is None else format(row[name], form) for name, form in columns.items()]
+        for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    sides = [str.rjust if form else str.ljust for form in columns.values()]
+    return [
+        "  ".join(side(text, width) for text, width, side in zip(line, widths, sides, strict=True)).rstrip()
+        for line in cells
+    ]
+
+
+def vector(values: Iterable[float], digits: int = 6) -> str:
+    return "(" + ", ".join(f"{value:.{digits}f}" for value in values) + ")"
+
+
+def impulses(count: int) -> str:
+    return f"{count} impulse{'s' * (count != 1)}"
+
+
+def entry_lines(entry: dict[str, Any]) -> list[str]:
+    return [
+        f"Entry       {entry['time_utc']}, at {entry['speed_km_s']:.3f} km/s and {entry['flight_path_deg']:.2f} deg",
+        f"            latitude {entry['latitude_deg']:.2f}, longitude {entry['longitude_deg']:.2f}, inclination {entry['inclination_deg']:.2f} deg",
+    ]
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def announce_compiling(*kernels: Any) -> None:
+    from teiscan.compiled import is_compiled
+
+    if not all(map(is_compiled, kernels)):
+        note("Compiling for this processor. That takes up to a minute, on the first run only.")
+
+
+class Reporter:
+    """Progress as a bar on a terminal, and as a few dated lines in a log."""
+
+    def __init__(self) -> None:
+        self._stage, self._last, self._bar = "", 0.0, None
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        fresh, self._stage = stage != self._stage, stage
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            bar: Any = (
+                tqdm(desc=stage, total=total, bar_format="{l_bar}{bar}| {elapsed} gone, {remaining} left")
+                if fresh
+                else self._bar
+            )
+            bar.update(done - bar.n)
+            self._bar = bar
+            if done == total:
+                bar.close()
+        elif fresh or done == total or time.monotonic() > self._last + 10:
+            self._last = time.monotonic()
+            note(f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime())} {stage}: {done} of {total}")
+
+
+def check_outputs(options: Options, **suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any work, a file that could not be written or that would overwrite an input."""
+    inputs = {Path(value).resolve() for name in _INPUTS if (value := getattr(options, name, None))}
+    for name, allowed in (_SUFFIXES | suffixes).items():
+        if (value := getattr(options, name, None)) is not None:
+            path = Path(value)
+            if allowed and path.suffix.lower() not in allowed:
+                raise InputError(f"--{name} is {value}; give a name that ends in {' or '.join(allowed)}.")
+            if path.resolve() in inputs or path.is_dir():
+                raise InputError(
+                    f"--{name} is {value}, which is a folder or an input of this command. Name another file."
+                )
+            if not path.parent.is_dir():
+                raise InputError(f"--{name} is {value}, but there is no folder {path.parent}. Make it first.")
+
+
+def save(path: str | Path, data: bytes) -> None:
+    from teiscan_tables.writer import write_whole
+
+    try:
+        write_whole(Path(path), data)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Free some space, or name another place.") from None
+    note(f"Wrote {path}")
+
+
+def save_rows(path: str | None, rows: Any) -> None:
+    if path is not None:
+        from teiscan.files.results import encode_results
+
+        save(path, encode_results(rows, Path(path).suffix))
+
+
+def save_figure(path: str | Path, figure: Any) -> None:
+    from teiscan.plots.style import encode_figure
+
+    save(path, encode_figure(figure, Path(path).suffix))

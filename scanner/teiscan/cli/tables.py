@@ -1,0 +1,217 @@
+"""The commands `scan`, `lookup`, `verify` and `export`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from teiscan.cli import options as flags
+from teiscan.cli import output
+from teiscan.cli.options import Options, given
+from teiscan.cli.output import Reporter, entry_lines, impulses, show, vector
+from teiscan_tables.answers import BRANCHES, Answers
+from teiscan_tables.errors import InputError, checked_budget
+from teiscan_tables.lookup import Table, open_table
+from teiscan_tables.queries import Queries, read_queries
+
+
+def register(commands: Any) -> None:
+    parser = flags.command(commands, scan, "--out tei-2027 --start 2027-01-01")
+    parser.add_argument("--out", metavar="TABLE", help="the table's folder")
+    parser.add_argument("--config", metavar="FILE.toml", help="any of these settings, by name; flags win over it")
+    parser.add_argument("--start", metavar="T", help="the first time (today)")
+    flags.numbers(
+        parser,
+        days="the span (30)",
+        step_hours="between times (1)",
+        plane_step_deg="between inclinations and between nodes (10)",
+    )
+    flags.numbers(parser, "altitude_km", "budget_km_s", *flags.CORRIDOR, "min_altitude_km", "max_apolune_km")
+    parser.add_argument("--flight-days", type=float, nargs="+", metavar="X", help="of the returns (2 2.5 3 3.5 4)")
+    parser.add_argument(
+        "--return-inclinations-deg", type=float, nargs="+", metavar="X", help="of the returns (35 60 90)"
+    )
+    parser.add_argument("--branches", nargs="+", choices=BRANCHES, help="of the returns (both)")
+    parser.add_argument("--workers", type=int, metavar="N", help="how many cores to use (all)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    flags.switches(
+        parser, replace="overwrite a table that has other settings", fly="also fly every cell with the planner (slow)"
+    )
+
+    parser = flags.command(
+        commands, lookup, "tei-2027 --time 2027-01-10T06:00 --inclination-deg 90 --node-deg 35", kernel=False
+    )
+    parser.add_argument("table", metavar="TABLE", help="a table's folder, or an export")
+    parser.add_argument("--time", metavar="T", help="when the craft is in the orbit")
+    flags.numbers(
+        parser, "inclination_deg", "node_deg", budget_km_s="delta-v available (the table's; a row's own wins)"
+    )
+    parser.add_argument(
+        "--normal", type=float, nargs=3, metavar=("X", "Y", "Z"), help="the plane as an ICRF orbit normal"
+    )
+    parser.add_argument("--state", type=float, nargs=6, metavar="X", help="the orbit as a Moon-centred ICRF state")
+    parser.add_argument(
+        "--queries", metavar="FILE.csv", help="many queries: time, inclination_deg, node_deg[, budget_km_s]"
+    )
+    flags.outputs(parser, rows="the answers to --queries")
+
+    parser = flags.command(commands, verify, "tei-2027 --samples 20")
+    parser.add_argument("table", metavar="TABLE")
+    parser.add_argument("--samples", type=int, metavar="N", help="cells to fly (200); 0 checks only the files")
+    parser.add_argument("--seed", type=int, metavar="N", help="of the sample (0)")
+
+    parser = flags.command(commands, export, "tei-2027 --out onboard.npz", kernel=False)
+    parser.add_argument("table", metavar="TABLE")
+    parser.add_argument("--out", metavar="FILE.npz", required=True)
+
+
+def scan(options: Options) -> int:
+    """Sweep dates and orbit planes into a table."""
+    from teiscan.files.config import KEYS, RUN_KEYS, read_config
+    from teiscan.sweep.cells import choose_cells
+    from teiscan.sweep.scan import scan as run_scan
+    from teiscan.sweep.settings import ScanSettings
+
+    values = (read_config(options.config) if options.config else {}) | given(options, KEYS)
+    run = {name: values.pop(name) for name in RUN_KEYS if name in values}
+    settings = ScanSettings(**values)
+    if "out" not in run:
+        raise InputError("Give --out, the table's folder, or set `out` in the settings file.")
+
+    def lines(summary: dict[str, Any]) -> Iterator[str]:
+        worst, shares = summary["worst"], summary["share_by_impulses"]
+        need = (
+            "has no return at all"
+            if worst["needed_budget_km_s"] is None
+            else f"needs {worst['needed_budget_km_s']:.3f} km/s"
+        )
+        yield f"Wrote {run['out']}: {summary['cells']:,} cells, {summary['start_utc']} to {summary['stop_utc']}"
+        yield f"Altitude {settings.altitude_km:g} km, budget {settings.budget_km_s:g} km/s"
+        yield from (f"  {impulses(count) if count else 'none fits':11} {shares[count]:7.2%}" for count in (1, 2, 3, 0))
+        yield f"Worst cell: {worst['time_utc']}, inclination {worst['inclination_deg']:g}, node {worst['node_deg']:g} deg, {need}"
+        yield f"Chunks: {summary['chunks_computed']} computed, {summary['chunks_reused']} reused"
+
+    output.announce_compiling(choose_cells)
+    return show(options, run_scan(settings=settings, progress=Reporter(), **run).to_dict(), lines)
+
+
+def answer_queries(table: Table, options: Options) -> tuple[Queries, Answers]:
+    flags.forbid(options, ("time", "state", *flags.ELEMENTS), "with --queries")
+    queries = read_queries(options.queries)
+    default = (
+        table.manifest["settings"]["budget_km_s"]
+        if options.budget_km_s is None
+        else checked_budget(options.budget_km_s)
+    )
+    for n in sorted({int(queries.time_tdb_s.argmin()), int(queries.time_tdb_s.argmax())}):
+        try:
+            table.query(queries.time_tdb_s[n], 0.0, 0.0)
+        except InputError as error:
+            raise InputError(f"{options.queries}, row {queries.row[n]}, column time: {error}") from None
+    budgets = np.nan_to_num(queries.budget_km_s, nan=default)
+    return queries, table.query_many(queries.time_tdb_s, queries.inclination_deg, queries.node_deg, budgets)
+
+
+def _answer_lines(answer: dict[str, Any]) -> list[str]:
+    if not answer["feasible"]:
+        return [f"No way home. {answer['reason']}"]
+    hours = (answer["entry"]["time_tdb_s"] - answer["time_tdb_s"]) / 3600
+    return [
+        f"{impulses(answer['impulses'])}, {answer['dv_km_s']:.3f} km/s with a margin of {answer['dv_margin_km_s']:.3f}; home in {hours:.1f} h",
+        f"Orbit       {answer['time_utc']}, altitude {answer['altitude_km']:g} km, budget {answer['budget_km_s']:g} km/s",
+        f"V-infinity  {vector(answer['v_inf_km_s'], 4)} km/s, {answer['i_inf_deg']:.1f} deg out of plane",
+        f"Sphere      {answer['soi_time_utc']}, then {answer['flight_days']:g} days, {answer['branch']}",
+        *entry_lines(answer["entry"]),
+    ]
+
+
+def lookup(options: Options) -> int:
+    """Answer from a table: how many burns, what delta-v, and when home."""
+    output.check_outputs(options)
+    table = open_table(options.table)
+    altitude = {"altitude_km": table.manifest["settings"]["altitude_km"]}
+    if options.queries is None:
+        flags.forbid(options, ("out",), "without --queries")
+        plane = () if options.normal or options.state else ("inclination_deg", "node_deg")
+        flags.require(options, ("time", *plane), ", or --queries")
+        answer = table.query(
+            options.time, **given(options, ("inclination_deg", "node_deg", "budget_km_s", "normal", "state"))
+        )
+        return show(options, answer.to_dict() | altitude, _answer_lines)
+    queries, answers = answer_queries(table, options)
+    planes = zip(queries.inclination_deg.tolist(), queries.node_deg.tolist(), strict=True)
+    rows = (
+        answers[n].to_dict() | altitude | {"inclination_deg": i, "node_deg": node} for n, (i, node) in enumerate(planes)
+    )
+    if options.out:
+        output.save_rows(options.out, [{"table": Path(options.table).resolve().name} | _flat(row) for row in rows])
+    elif options.json:
+        for row in rows:
+            show(options, row, _answer_lines)
+    else:
+        columns = {
+            "time_utc": "",
+            "inclination_deg": "g",
+            "node_deg": "g",
+            "impulses": "d",
+            "dv_km_s": ".4f",
+            "dv_margin_km_s": ".4f",
+        }
+        output.show_rows(options, [_flat(row) for row in rows], columns | {"entry_time_utc": "", "reason": ""})
+    return output.ANSWER
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    entry, v_inf = row.pop("entry") or {}, row.pop("v_inf_km_s") or (None,) * 3
+    names = ("time_utc", "time_tdb_s", "speed_km_s", "latitude_deg", "longitude_deg")
+    return (
+        row
+        | {f"v_inf_{a}_km_s": v for a, v in zip("xyz", v_inf, strict=True)}
+        | {f"entry_{name}": entry.get(name) for name in names}
+    )
+
+
+def verify(options: Options) -> int:
+    """Check a table's checksums, and fly a sample of its cells."""
+    from teiscan.plans.arcs import evaluate_arcs
+    from teiscan.sweep.verify import verify as run_verify
+
+    def lines(verdict: dict[str, Any]) -> Iterator[str]:
+        yield f"The checksums of all {verdict['files']} files match."
+        if verdict["cells"]:
+            yield f"Of {verdict['cells']} sampled cells, {verdict['flights']} are feasible and were flown:"
+            yield f"{verdict['within_budget']} within budget, {verdict['within_margin']} within their margin. Flown minus predicted, in m/s:"
+            rows = [
+                {k.removesuffix("_km_s"): 1000 * v if k.endswith("_km_s") else v for k, v in row.items()}
+                for row in verdict["errors"]
+            ]
+            spread = ("median_abs", "least", "p05", "median", "p95", "greatest", "mean_margin")
+            yield from output.aligned(rows, {"impulses": "d", "flights": "d"} | dict.fromkeys(spread, ".1f"))
+            yield (
+                "The table's promises hold."
+                if verdict["holds"]
+                else "The table's promises do NOT hold. Do not rely on it."
+            )
+
+    if options.samples != 0:
+        output.announce_compiling(evaluate_arcs)
+    verdict = run_verify(options.table, **given(options, ("samples", "seed", "kernel")), progress=Reporter())
+    show(options, verdict.to_dict(), lines)
+    return output.ANSWER if verdict.holds else output.BROKEN_PROMISE
+
+
+def export(options: Options) -> int:
+    """Write a table without its rows, as one small file that gives the same answers."""
+    from teiscan_tables.archive import encode_archive, read_contents
+
+    output.check_outputs(options, out=(".npz",))
+    if Path(options.out).resolve().parent == Path(options.table).resolve():
+        raise InputError(f"--out is {options.out}, inside the table. Name a file outside it.")
+    manifest, model, knots = read_contents(Path(options.table))
+    output.save(options.out, data := encode_archive(model, knots, manifest))
+    return show(
+        options,
+        {"path": options.out, "bytes": len(data)},
+        lambda done: [f"{done['path']}: {done['bytes'] / 1e6:.2f} MB"],
+    )

@@ -1,0 +1,1 @@
+"""Users' files: CCSDS messages, gravity fields, plans, and tables of results."""

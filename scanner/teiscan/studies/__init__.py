@@ -1,0 +1,1 @@
+"""Questions built on plans and tables: injection, launch windows, trades and dispersions."""

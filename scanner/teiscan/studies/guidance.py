@@ -1,0 +1,121 @@
+"""The reference that dispersed flights steer by, and the corrections that bring them back to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from teiscan.dynamics.flight import fly
+from teiscan.dynamics.forces import Forces
+from teiscan.dynamics.harmonics import LunarField
+from teiscan.dynamics.three_body import circular_forces
+from teiscan.dynamics.vectors import Array
+from teiscan.plans import arcs
+from teiscan.plans.corrector import minimise, restore
+from teiscan.plans.path import GEOCENTRIC, TIME, Flight, refly
+from teiscan.plans.plan import Plan
+from teiscan.plans.shooting import Shooting, sketch_of
+from teiscan_ephem.constants import HOUR_S, MOON_RADIUS_KM, SPHERE_RADIUS_KM
+from teiscan_tables.errors import InputError
+
+PACE = 0.2  # good to metres, which is ample beside engine errors
+_GATE_S = 3 * HOUR_S
+_TRIM_S = 1800.0
+
+
+def reference_flight(
+    plan: Plan, dynamics: str, field: LunarField | None = None, kernel: str | Path | None = None
+) -> Flight:
+    """The plan flown as it is, or for "cr3bp", retargeted to the same entry time and angle in that model."""
+    flight = refly(plan, field, kernel)
+    if dynamics == "standard":
+        return flight
+    last = flight.coasts[-1]
+    lunar = plan.initial.center == "moon"
+    meet_t = last[
+        int((np.linalg.norm(last[:, 7:10], axis=1) < SPHERE_RADIUS_KM).sum()) - 1 if lunar else len(last) // 2, TIME
+    ]
+    forces = circular_forces(flight.forces, meet_t if lunar else last[0, TIME])
+    sketch = sketch_of(plan, forces, meet_t, last[-1, GEOCENTRIC])
+    shooting = Shooting(forces, plan.initial, sketch)
+    shooting.hold_time(arcs.ENTRY_TIME, sketch.entry_t, sketch.entry_t)
+    if lunar:
+        cosine = np.cos(np.radians(plan.entry.inclination_deg))
+        shooting.hold(arcs.COS_INCLINATION, cosine - 0.02, cosine + 0.02)
+        shooting.hold_time(arcs.FIRST_TIME, flight.coasts[0][0, TIME])
+        shooting.hold_time(arcs.DURATION, *(meet_t - sketch.burns[0, 0] + np.array([-2, 2]) * HOUR_S))
+        shooting.hold_apsides(np.full(3, MOON_RADIUS_KM + plan.lowest_lunar_altitude_km - 1), 60000.0)
+    point = restore(shooting.problem(), shooting.start, rounds=80)
+    retargeted = point and shooting.flown(minimise(shooting.problem(), point, arcs.COST, 1e-5), spacing=0.05)
+    if not retargeted:
+        raise InputError("The plan could not be retargeted in the three-body model. Use --dynamics standard.")
+    return retargeted
+
+
+def reference_state(flight: Flight, t: float) -> Array:
+    """The state at a time; at a burn, the one just after it."""
+    coast = flight.coasts[int((flight.burns[:, 0] <= t).sum())]
+    row = coast[max(int(np.searchsorted(coast[:, TIME], t)) - 1, 0)]
+    return fly(flight.forces, row[TIME], t, row[GEOCENTRIC])[1]
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A burn at `t` that restores some functions of the state at `aim_t`, by Newton steps with the reference's partials."""
+
+    forces: Forces
+    t: float
+    aim_t: float
+    aims: Callable[[Array], Array]
+    reference: Array
+    wanted: Array
+    by_state: Array
+    gain: Array
+
+    def burn(self, states: Array) -> Array:
+        dv = -(states - self.reference) @ (self.gain @ self.by_state).T
+        active = np.arange(len(states))
+        for _ in range(8):
+            flown = fly(
+                self.forces, self.t, self.aim_t, states[active] + np.pad(dv[active], ((0, 0), (3, 0))), pace=PACE
+            )[1]
+            step = np.nan_to_num((self.wanted - self.aims(flown)) @ self.gain.T)
+            size = np.linalg.norm(step, axis=1)
+            dv[active] += step / np.maximum(size / 0.05, 1.0)[:, None]
+            if not len(active := active[size > 1e-4 * np.linalg.norm(dv[active], axis=1) + 1e-9]):
+                break
+        return np.asarray(dv)
+
+
+def _correction(flight: Flight, t: float, aim_t: float, aims: Callable[[Array], Array]) -> Correction:
+    reference = reference_state(flight, t)
+    _, there, matrix = fly(flight.forces, t, aim_t, reference, stm=True, pace=PACE)
+    nudges = np.diag([1e-2] * 3 + [1e-6] * 3)
+    by_state = (aims(there + nudges) - aims(there - nudges)).T / (2 * nudges.diagonal()) @ matrix
+    sizes = np.linalg.norm(by_state[:, 3:], axis=1)
+    # A direction that a burn here can barely move is left for a later one.
+    gain = np.linalg.pinv(by_state[:, 3:] / sizes[:, None], rcond=1e-2) / sizes
+    return Correction(flight.forces, t, aim_t, aims, reference, aims(there[None])[0], by_state, gain)
+
+
+def corrections(flight: Flight, hours: tuple[float, ...]) -> list[Correction]:
+    """A trim after each burn but the last, aimed at the next burn's place; then the mid-course corrections.
+
+    Those come `hours` after the last burn, or if negative before entry, and aim at the entry angle and time.
+    """
+    times, (entry_t, *entry) = flight.burns[:, 0].tolist(), flight.coasts[-1][-1, :7]
+    trims = [
+        _correction(flight, a + min((b - a) / 4, _TRIM_S if a == times[0] else np.inf), b, lambda states: states[:, :3])
+        for a, b in zip(times, times[1:], strict=False)
+    ]
+    gm, radius = flight.forces.masses.earth, np.linalg.norm(entry[:3])
+
+    def angle_and_distance(states: Array) -> Array:
+        r, h = np.linalg.norm(states[:, :3], axis=1), np.linalg.norm(np.cross(states[:, :3], states[:, 3:]), axis=1)
+        return np.column_stack([h / np.sqrt((states[:, 3:] ** 2).sum(1) + 2 * gm * (1 / radius - 1 / r)), r])
+
+    gate_t = entry_t - min(_GATE_S, (entry_t - times[-1]) / 4)
+    wanted = sorted({times[-1] + HOUR_S * h if h > 0 else entry_t + HOUR_S * h for h in hours})
+    inside = [t for t in wanted if times[-1] < t < gate_t - 600] or [(times[-1] + gate_t) / 2]
+    return trims + [_correction(flight, t, gate_t, angle_and_distance) for t in inside]
