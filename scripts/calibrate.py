@@ -6,10 +6,10 @@ Writes scanner/teiscan/sweep/calibration.npz. Dates are from 2001 to 2019; accur
 import argparse
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linprog
 from tqdm import tqdm
 
@@ -17,7 +17,6 @@ from teiscan.departures.costs import one_impulse
 from teiscan.departures.finite import direct_escape_s
 from teiscan.dynamics.forces import standard_forces
 from teiscan.dynamics.vectors import Array, orbit_axes
-from teiscan.plans import arcs
 from teiscan.plans.goal import Goal
 from teiscan.plans.orbits import lunar_orbit
 from teiscan.plans.parking import park, period_s
@@ -29,7 +28,7 @@ from teiscan_ephem.constants import DAY_S, GM_MOON_KM3_S2, HOUR_S, MOON_RADIUS_K
 from teiscan_ephem.frames import moon_fixed
 from teiscan_ephem.kernel import open_kernel
 from teiscan_tables import costs
-from teiscan_tables.knots import ENTRY_SPEED, V_INF
+from teiscan_tables.knots import V_INF
 
 OUT = Path(__file__).parents[1] / "scanner/teiscan/sweep/calibration.npz"
 FIRST_TDB_S, SPAN_S = 366 * DAY_S, 19 * 365.25 * DAY_S
@@ -39,13 +38,20 @@ LOW_FEATURES = [0, 1, 2, *range(costs.SPEED_POWERS, costs.SPEED_POWERS + 18)]
 ABOVE, BELOW = 0.002, 0.01  # the shares of flights allowed above and below the fitted margin
 
 
-@cache
-def physics(kind: int, altitude_km: float) -> Array:
-    return conic_physics(kind, altitude_km, 50.0, 40000.0)[0]
+# Columns of a flight. Its cost is infinite if it did not converge.
+ALTITUDE, FLOWN, PAPER, NORMAL, FEATURES = 0, 1, 2, slice(3, 6), slice(6, None)
+
+
+def describe(goal: Goal, flight_s: float, soi_tdb_s: float) -> tuple[float, Array, Array]:
+    """A return's V-infinity, knot values and local axes."""
+    forces = standard_forces(open_kernel(), soi_tdb_s, soi_tdb_s + flight_s)
+    request = flight_s, goal.return_inclination_deg, SIDES[goal.branch], goal.corridor
+    returns = solve_returns(forces, soi_tdb_s - forces.epoch_tdb_s, *request, fresh_partials=True)
+    values = knot_values(returns, np.array([soi_tdb_s]), np.array([flight_s]))[0]
+    return float(np.linalg.norm(values[V_INF])), values, costs.local_axes(values[V_INF], moon_fixed(soi_tdb_s)[2])
 
 
 def fly_sample(task: tuple[int, int]) -> Array:
-    """Altitude, flown cost (infinite for a failure), the physics' cost, the normal's components and the features."""
     kind, seed = task
     rng, source, (count, hours) = np.random.default_rng([kind, seed]), open_kernel(), KINDS[kind]
     while True:
@@ -61,50 +67,36 @@ def fly_sample(task: tuple[int, int]) -> Array:
         )
         state = lunar_orbit(t, np.degrees(np.arccos(rng.uniform(-1, 1))), *rng.uniform(0, 360, 2), altitude)
         normal = orbit_axes(np.array(state.position_km), np.array(state.velocity_km_s))[2]
-        forces, radius = standard_forces(source, t, t + 11 * DAY_S), MOON_RADIUS_KM + altitude
-
-        def describe(soi: float) -> tuple[float, float, Array, Array]:
-            request = flight_s, goal.return_inclination_deg, SIDES[goal.branch], goal.corridor  # noqa: B023
-            returns = solve_returns(forces, soi - forces.epoch_tdb_s, *request, fresh_partials=True)  # noqa: B023
-            values = knot_values(returns, np.array([soi]), np.array([flight_s]))[0]  # noqa: B023
-            speed = float(np.linalg.norm(values[V_INF]))
-            return speed, values[ENTRY_SPEED], values, costs.local_axes(values[V_INF], moon_fixed(soi)[2])
-
+        radius = MOON_RADIUS_KM + altitude
         leaving = t + period_s(radius) / 2 + hours * HOUR_S
-        speed = describe(leaving + 15 * HOUR_S)[0]
+        speed = describe(goal, flight_s, leaving + 15 * HOUR_S)[0]
         if kind not in kinds_for(altitude, 40000.0) or not costs.SLOWEST_KM_S < speed < costs.FASTEST_KM_S:
             continue
-        speed, _, _, axes = describe(leaving + direct_escape_s(radius, speed))
+        speed, _, axes = describe(goal, flight_s, leaving + direct_escape_s(radius, speed))
         # Steep planes are rare on the sphere but matter most for three impulses, and least for one.
         u = abs(axes[0] @ normal)
         if speed == speed and rng.random() < (1 - 0.8 * (u > 0.7) if count == 1 else 0.4 + 0.6 * u**6):
             break
     escape_s = direct_escape_s(radius, speed)
-    parking = park(state, goal, None, source)
-    attempt = fly_departure(parking, goal, flight_s, escape_s + hours * HOUR_S, speed)[0]
-    plan = attempt.plan()
-    soi = leaving + escape_s
-    if plan is not None:
-        soi = (
-            parking.forces.epoch_tdb_s + (attempt.row(arcs.FIRST_TIME) + attempt.row(arcs.DURATION)) * arcs.TIME_UNIT_S
-        )
-    _, _, values, axes = describe(soi)
+    plan = fly_departure(park(state, goal, None, source), goal, flight_s, escape_s + hours * HOUR_S, speed)[0].plan()
+    # The fit sees the true time on the sphere; the unknown phase has its own term in the margin.
+    soi = leaving + escape_s if plan is None else plan.soi_time_tdb_s
+    _, values, axes = describe(goal, flight_s, soi)
     earth = [-source.state("moon", when)[:3] for when in costs.tide_times(soi, escape_s, hours * HOUR_S)]
-    inputs, local = costs.features(values, axes, *earth), axes @ normal
-    predicted = inputs @ physics(kind, altitude) @ costs.terms(*local)
-    circular = np.sqrt(GM_MOON_KM3_S2 / radius)
+    local, circular = axes @ normal, np.sqrt(GM_MOON_KM3_S2 / radius)
     paper = circular * one_impulse(speed / circular, float(np.arcsin(local[0]))) if count == 1 else np.nan
-    return np.hstack([altitude, np.inf if plan is None else plan.total_dv_km_s, predicted, paper, local, inputs])
+    return np.hstack([altitude, np.inf if plan is None else plan.total_dv_km_s, paper, local, costs.features(values, axes, *earth)])
 
 
-def fit_remainder(samples: Array) -> tuple[Array, Array]:
+def physics_errors(kind: int, samples: Array) -> Array:
+    weights = {altitude: conic_physics(kind, altitude, 50.0, 40000.0)[0] for altitude in set(samples[:, ALTITUDE])}
+    return np.array([row[FLOWN] - row[FEATURES] @ weights[row[ALTITUDE]] @ costs.terms(*row[NORMAL]) for row in samples])
+
+
+def fit_remainder(samples: Array, left: Array) -> tuple[Array, Array]:
     """Ridge weights (2, features, terms), and each flight's error when it is left out of the fit."""
-    high = np.array([altitude_scale(a) for a in samples[:, 0]])
-    inputs, shapes, left = (
-        samples[:, 7:][:, LOW_FEATURES],
-        costs.terms(*samples[:, 4:7].T),
-        samples[:, 1] - samples[:, 2],
-    )
+    high = np.array([altitude_scale(a) for a in samples[:, ALTITUDE]])
+    inputs, shapes = samples[:, FEATURES][:, LOW_FEATURES], costs.terms(*samples[:, NORMAL].T)
     mean = np.append(0.0, inputs[:, 1:].mean(0))
     prior = np.append([3.0, 1.5, 0.7], np.full(len(mean) - 3, 1.0))
     centred = (inputs - mean) * prior
@@ -122,19 +114,17 @@ def fit_remainder(samples: Array) -> tuple[Array, Array]:
         trust = np.sqrt(np.minimum(1, 3 * np.median(np.abs(errors)) / np.abs(errors)))
     low = solution.reshape(2, len(mean), -1) * prior[:, None] * np.array([1, 0.7])[:, None, None]
     low[:, 0] -= np.einsum("f,aft->at", mean, low)
-    weights = np.zeros((2, samples.shape[1] - 7, costs.TERMS))
+    weights = np.zeros((2, samples[:, FEATURES].shape[1], costs.TERMS))
     weights[:, LOW_FEATURES] = low
     return weights, errors
 
 
 def fit_margin(samples: Array, errors: Array) -> Array:
     """The least margin, (2, 3) in altitude and tilt, that all but a few flights stay within: quantile regression."""
-    high = np.abs([altitude_scale(a) for a in samples[:, 0]])
-    z = (costs.tilt(samples[:, 4])[0] + 1) / 2
+    high = np.abs([altitude_scale(a) for a in samples[:, ALTITUDE]])
+    z = (costs.tilt(samples[:, NORMAL.start])[0] + 1) / 2
     bernstein = np.column_stack([(1 - z) ** 2, 2 * z * (1 - z), z * z])
     design, n = np.hstack([bernstein, high[:, None] * bernstein]), len(z)
-    from scipy import sparse
-
     excess_price = np.where(errors > 0, 1 / ABOVE, 1 / BELOW)
     constraints = sparse.hstack([-design, -sparse.eye(n)])
     bounds = [(0.002, None)] * 3 + [(0, None)] * (n + 3)
@@ -159,17 +149,19 @@ def main() -> None:
     print("At 100 km, in m/s: median |error| of the paper's conic, the physics and the calibrated model; margin.")
     print("impulses  extra h  failed   paper  physics  calibrated  mean margin  above  below")
     weights, margins = [], []
-    for (count, hours), samples in zip(KINDS, flights, strict=True):
-        good = samples[np.isfinite(samples[:, 1] + samples[:, 2])]
-        remainder, errors = fit_remainder(good)
+    for kind, samples in enumerate(flights):
+        good = samples[np.isfinite(samples).all(axis=1, where=np.arange(samples.shape[1]) != PAPER)]
+        left = physics_errors(kind, good)
+        remainder, errors = fit_remainder(good, left)
         weights.append(remainder)
         margins.append(fit_margin(good, errors))
-        at = good[:, 0] == 100
-        margin = np.polyval(margins[-1][0, ::-1], costs.tilt(good[at, 4])[0])
-        sizes = [1e3 * np.median(np.abs(e[at])) for e in (good[:, 1] - good[:, 3], good[:, 1] - good[:, 2], errors)]
+        at = good[:, ALTITUDE] == 100
+        margin = np.polyval(margins[-1][0, ::-1], costs.tilt(good[at, NORMAL.start])[0])
+        sizes = [1e3 * np.median(np.abs(e[at])) for e in (good[:, FLOWN] - good[:, PAPER], left, errors)]
         print(
-            f"{count:8} {hours:8} {np.isinf(samples[:, 1]).mean():7.2%} {sizes[0]:7.1f} {sizes[1]:8.1f} {sizes[2]:11.1f}"
-            f" {1e3 * margin.mean():12.1f} {np.mean(errors[at] > margin):6.2%} {np.mean(errors[at] < -margin):6.2%}"
+            "{:8} {:8}".format(*KINDS[kind]),
+            f"{np.isinf(samples[:, FLOWN]).mean():7.2%} {sizes[0]:7.1f} {sizes[1]:8.1f} {sizes[2]:11.1f}",
+            f"{1e3 * margin.mean():12.1f} {np.mean(errors[at] > margin):6.2%} {np.mean(errors[at] < -margin):6.2%}",
         )
     np.savez_compressed(OUT, weights=np.array(weights, np.float32), margins=np.array(margins))
 

@@ -32,7 +32,7 @@ def choose_one(
     forms = early.forms.reshape(-1, BASIS) @ (weights * (1 - share)) + late.forms.reshape(-1, BASIS) @ (weights * share)
     rows = tuple(forms.reshape(FORMS, -1))
     powers = early.powers * (1 - share) + late.powers * share
-    cost, margin = cost_and_margin(*tilt(rows[HEIGHT]), rows, powers, surfaces.margins)
+    cost, margin = cost_and_margin(tilt(rows[HEIGHT]), rows, powers, surfaces.margins)
     needed = cost + margin
     fitting = (needed <= budget - ROUNDING_KM_S).nonzero()[0]
     if not len(fitting):
@@ -76,7 +76,7 @@ def _choose_between(
             queries = waiting[at : at + width]
             rows = (forms @ weights.take(queries, 1)).reshape(FORMS, len(group), -1)
             highs = (powers @ blend.take(queries, 1)).reshape(POWERS, len(group), -1)
-            cost, margin = cost_and_margin(*tilt(rows[HEIGHT]), rows, highs, margins)
+            cost, margin = cost_and_margin(tilt(rows[HEIGHT]), rows, highs, margins)
             needed = cost + margin
             rank = ((needed <= limits[queries]) * ranks).max(axis=0)
             into.cost[queries] = np.fmin(into.cost[queries], needed.min(axis=0))

@@ -18,6 +18,10 @@ MEAN_DISTANCE_KM = 384400.0
 SENSITIVITY_UNIT_PER_S = 3e-6
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
+# Single precision, so that compiled code stays in it. They are part of the table format.
+_SOFTNESS, _NEARLY_ONE, _POLE_WIDTH, _PER_POLE_WIDTH = np.array([0.0225, 1.00002, 0.125, 8.0], np.float32)
+_Z = tuple(np.array([1.37, 0.822, 0.3836], np.float32))
+
 
 @dataclass(frozen=True)
 class CostModel:
@@ -31,13 +35,17 @@ class CostModel:
     wait_s: Array  # the mean wait for the first burn: half a revolution
 
 
-def tilt(u: Any, sqrt: Any = np.sqrt) -> tuple[Any, Any]:
-    """A measure of |i_inf| from -1 to 1 in which costs are nearly polynomial, and a softened sign of i_inf."""
+def tilt(u: Any, sqrt: Any = np.sqrt) -> tuple[Any, Any, Any]:
+    """Three functions of u = sin(i_inf) in which costs are nearly polynomial.
+
+    The first grows with |i_inf| from -1 to 1. The second is its sign, softened. The third rises sharply near
+    90 degrees, where the harmonics around the asymptote fade but their effects do not.
+    """
     square = u * u
-    soft = sqrt(square + np.float32(0.0225))
-    return (soft - np.float32(0.6) * sqrt(abs(np.float32(1.00002) - square)) - np.float32(0.28)) * np.float32(
-        1.37
-    ), u / soft
+    soft, cosine = sqrt(square + _SOFTNESS), sqrt(abs(_NEARLY_ONE - square))
+    shifted = cosine + _POLE_WIDTH
+    both = _POLE_WIDTH / (soft * shifted)  # one division serves two quotients
+    return _Z[0] * soft - _Z[1] * cosine - _Z[2], u * shifted * both * _PER_POLE_WIDTH, soft * both
 
 
 def local_axes(v_inf: Array, pole: Array) -> Array:
@@ -71,7 +79,7 @@ def features(values: Array, axes: Array, earth_leaving: Array, earth_before: Arr
 
 def terms(u: Array, x: Array, y: Array) -> Array:
     """Five multipliers of five harmonics around the asymptote, then four more powers of the tilt."""
-    z, sign = tilt(u)
+    z, sign, steep = tilt(u)
     harmonics = np.ones_like(u), x, y, x * x - y * y, x * y
-    products = [a * b for a in (1.0, z, z * z, sign, sign * z) for b in harmonics]
-    return np.stack([*products, z**3, z**4, z**5, z**6], axis=-1)
+    products = [a * b for a in (1.0, z, steep, sign, sign * steep) for b in harmonics]
+    return np.stack([*products, z**2, z**3, z**4, z**5], axis=-1)

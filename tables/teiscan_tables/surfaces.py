@@ -36,10 +36,11 @@ def basis(x: Any, y: Any, z: Any) -> tuple[Any, ...]:
     return 0 * x + 1, x, y, z, x * x, y * y, x * y, x * z, y * z
 
 
-def cost_and_margin(z: Any, sign: Any, forms: Any, powers: Any, margins: Any) -> tuple[Any, Any]:
+def cost_and_margin(tilts: tuple[Any, Any, Any], forms: Any, powers: Any, margins: Any) -> tuple[Any, Any]:
     """Serves single queries, batches and, compiled, the scanner."""
-    high = powers[0] + z * (powers[1] + z * (powers[2] + z * powers[3]))
-    cost = forms[0] + sign * forms[3] + z * (forms[1] + sign * forms[4] + z * (forms[2] + z * high))
+    z, sign, steep = tilts
+    in_z = forms[0] + z * (forms[1] + z * (powers[0] + z * (powers[1] + z * (powers[2] + z * powers[3]))))
+    cost = in_z + steep * forms[2] + sign * (forms[3] + steep * forms[4])
     return cost, margins[0] + z * (margins[1] + z * margins[2]) + abs(forms[DRIFT])
 
 

@@ -95,6 +95,11 @@ def utc_from_tdb(tdb_s: float, digits: int = 6) -> tuple[int, bool]:
     return label_us - leap * 10**6, leap
 
 
+def clock_grid(start_tdb_s: float, step_s: float, count: int) -> Array:
+    """Times that are evenly spaced on the UTC clock, in TDB seconds."""
+    return tdb_from_utc_many(utc_from_tdb(start_tdb_s)[0] + round(step_s * 1e6) * np.arange(count))
+
+
 def utc_text(tdb_s: float, digits: int = 3) -> str:
     """ISO 8601 UTC with `digits` decimals of a second."""
     label_us, leap = utc_from_tdb(tdb_s, digits)

@@ -47,7 +47,7 @@ def register(commands: Any) -> None:
         node_deg="its node as the stay begins; chosen if left out",
         stay_days="(7)",
         insertion_budget_km_s="delta-v available for lunar orbit insertion (1.2)",
-        transfer_hours="from injection to the first perilune (96)",
+        transfer_hours="from injection to the first perilune (76)",
         settle_hours="from there to the start of the stay (24)",
         park_altitude_km="(185.2)",
         park_inclination_deg="(28.5)",

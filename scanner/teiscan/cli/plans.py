@@ -14,6 +14,7 @@ from teiscan_tables.answers import BRANCHES
 from teiscan_tables.errors import InputError, in_range
 from teiscan_tables.lookup import open_table
 from teiscan_tables.queries import read_queries
+from teiscan_tables.timescales import clock_grid
 
 if TYPE_CHECKING:
     from teiscan.dynamics.harmonics import LunarField
@@ -27,7 +28,7 @@ def goal_flags(parser: Any) -> None:
     parser.add_argument("--branch", choices=BRANCHES, help="the way the return crosses the equator near entry (either)")
     flags.numbers(
         parser,
-        max_flight_days="from the sphere to entry (4)",
+        max_flight_days="from the sphere to entry (4; with --entry-time, 5.5)",
         max_wait_hours="before the first burn (1.2 revolutions; with --entry-time, any)",
     )
 
@@ -182,7 +183,6 @@ def _fly_table(options: Options, field: "LunarField | None") -> int:
 
 def abort(options: Options) -> int:
     """Find the least single impulse home from outside the Moon's sphere."""
-    import numpy as np
 
     from teiscan.files.ccsds import OrbitMessage
     from teiscan.plans.abort import AbortGoal, plan_abort
@@ -208,7 +208,11 @@ def abort(options: Options) -> int:
             f"That makes {(stop - start) / step_s:.0f} aborts; the limit is 100,000, and --stop must follow --start."
         )
     rows = abort_sweep(
-        message.state, np.arange(start, stop + 1e-4, step_s), goal, kernel=options.kernel, progress=output.Reporter()
+        message.state,
+        clock_grid(start, step_s, int((stop - start + 4e-4) / step_s) + 1),
+        goal,
+        kernel=options.kernel,
+        progress=output.Reporter(),
     )
     output.show_rows(
         options, rows, {"time_utc": "", "dv_km_s": ".4f", "hours_to_entry": ".1f", "entry_time_utc": "", "reason": ""}

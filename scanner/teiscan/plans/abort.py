@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from teiscan.compiled import kernel as compiled
 from teiscan.dynamics.forces import MOON, Forces, sky_value, standard_forces
+from teiscan.dynamics.kepler import advance
+from teiscan.dynamics.vectors import Array, Vector, as_vector, norm, sub
 from teiscan.plans import arcs
 from teiscan.plans.corrector import minimise, restore
 from teiscan.plans.orbits import recentred
@@ -14,12 +18,14 @@ from teiscan.plans.parking import model_name
 from teiscan.plans.path import GEOCENTRIC, SELENOCENTRIC, TIME, Flight, geocentric
 from teiscan.plans.plan import NoPlan, Plan, State
 from teiscan.plans.shooting import Shooting, Sketch, sketch_of
-from teiscan.returns.least_impulse import ConicAbort, least_impulse
+from teiscan.returns.least_impulse import ConicAbort, least_impulses
 from teiscan.returns.solver import Corridor
-from teiscan_ephem.constants import DAY_S, SPHERE_RADIUS_KM
+from teiscan_ephem.constants import DAY_S, GM_EARTH_KM3_S2, SPHERE_RADIUS_KM
 from teiscan_ephem.kernel import open_kernel
 from teiscan_tables.errors import InputError, checked_budget, in_range, speed_in_range
 from teiscan_tables.settings import checked_corridor
+
+_HOPE_KM_S = 0.15  # how far the Moon's help can bring a flown abort under its conic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,36 +67,54 @@ def plan_abort(state: State, goal: AbortGoal | None = None, *, kernel: str | Pat
     forces = standard_forces(source, state.time_tdb_s, state.time_tdb_s + longest_s)
     t, start = geocentric(forces, state)
 
-    reason = "The conic return did not converge in the full model."
+    corridor, plans, any_conic = Corridor(goal.entry_radius_km, goal.entry_angle_deg), list[Plan](), False
     for room_km in (0.0, 20000.0, 60000.0):  # The Moon bends a path that skirts it, so a wider berth may be needed.
         berth_km = min(SPHERE_RADIUS_KM + room_km, to_moon - 1)
-
-        def allowed(conic: ConicAbort, berth_km: float = berth_km) -> bool:
-            return conic.at(1.0)[0] <= longest_s and _passes_moon_km(forces, t, conic) >= berth_km
-
-        corridor = Corridor(goal.entry_radius_km, goal.entry_angle_deg)
-        conic = least_impulse(
+        allowed = partial(_allowed, forces, t, longest_s, berth_km)
+        conics = least_impulses(
             start, corridor, goal.max_entry_speed_km_s, direct=goal.direct, prograde=goal.prograde, allowed=allowed
         )
-        if conic is None:
-            reason = (
-                f"No single impulse was found that enters under {goal.max_entry_speed_km_s:g} km/s within "
-                f"{goal.max_flight_days:g} days and stays out of the Moon's sphere. Raise one of those limits."
-            )
+        any_conic, lost = any_conic or bool(conics), False
+        for conic in conics:
+            if conic.dv_km_s < min((plan.total_dv_km_s for plan in plans), default=math.inf) + _HOPE_KM_S:
+                flight_s, entry = conic.at(1.0)
+                sketch = Sketch(
+                    np.hstack([t, start, conic.velocity_km_s])[None], t + conic.at(0.5)[0], t + flight_s, entry
+                )
+                if flight := _refine(forces, state, sketch, goal):
+                    plans.append(flight.to_plan(model_name(source, None), None))
+                lost |= flight is None
+        if not lost:
             break
-        flight_s, entry = conic.at(1.0)
-        sketch = Sketch(np.hstack([t, start, conic.velocity_km_s])[None], t + conic.at(0.5)[0], t + flight_s, entry)
-        if flight := _refine(forces, state, sketch, goal):
-            plan = flight.to_plan(model_name(source, None), None)
-            if (dv := plan.total_dv_km_s) <= goal.budget_km_s:
-                return plan
-            return NoPlan(f"The least impulse found is {dv:.4f} km/s; the budget is {goal.budget_km_s:g}.", dv)
-    return NoPlan(reason)
+    if not plans:
+        return NoPlan(
+            "The conic return did not converge in the full model. Try --direct, or a shorter --max-flight-days."
+            if any_conic
+            else f"No single impulse was found that enters under {goal.max_entry_speed_km_s:g} km/s within "
+            f"{goal.max_flight_days:g} days and stays out of the Moon's sphere. Raise one of those limits."
+        )
+    best = min(plans, key=lambda plan: plan.total_dv_km_s)
+    if (dv := best.total_dv_km_s) > goal.budget_km_s:
+        return NoPlan(f"The least impulse found is {dv:.4f} km/s; the budget is {goal.budget_km_s:g}.", dv)
+    return best
 
 
-def _passes_moon_km(forces: Forces, t: float, conic: ConicAbort) -> float:
-    points = (conic.at(share) for share in np.linspace(0, 1, 60).tolist())
-    return min(math.dist(state[:3], sky_value(forces.sky, MOON, t + elapsed)) for elapsed, state in points)
+def _allowed(forces: Forces, t: float, longest_s: float, berth_km: float, conic: ConicAbort) -> bool:
+    if conic.at(1.0)[0] > longest_s:
+        return False
+    return (
+        _passes_moon_km(forces.sky, t, as_vector(conic.position_km), as_vector(conic.velocity_km_s), conic.anomaly)
+        >= berth_km
+    )
+
+
+@compiled
+def _passes_moon_km(sky: Array, t: float, r: Vector, v: Vector, anomaly: float) -> float:
+    nearest = math.inf
+    for n in range(200):
+        there, _, elapsed = advance(GM_EARTH_KM3_S2, r, v, anomaly * n / 199)
+        nearest = min(nearest, norm(sub(there, sky_value(sky, MOON, t + elapsed))))
+    return nearest
 
 
 def _refine(forces: Forces, state: State, sketch: Sketch, goal: AbortGoal) -> Flight | None:

@@ -8,7 +8,7 @@ import numpy as np
 from teiscan.plans import arcs
 from teiscan.plans.corrector import Point, minimise, restore
 from teiscan.plans.goal import Goal
-from teiscan.plans.parking import LONGEST_FLIGHT_S, SHORTEST_FLIGHT_S, Parking
+from teiscan.plans.parking import SHORTEST_FLIGHT_S, Parking
 from teiscan.plans.path import lunar_apsides
 from teiscan.plans.plan import Plan
 from teiscan.plans.shooting import Shooting
@@ -45,12 +45,11 @@ class Attempt:
     def _hold_times(self, flight_s: float | None, duration_s: float | None) -> None:
         hold, parking = self.shooting.hold_time, self.parking
         hold(arcs.FIRST_TIME, parking.start_t, parking.start_t + parking.longest_wait_s)
-        hold(arcs.FLIGHT, SHORTEST_FLIGHT_S, self.goal.max_flight_days * DAY_S)
+        hold(arcs.FLIGHT, SHORTEST_FLIGHT_S, self.goal.longest_flight_s)
         hold(arcs.ENTRY_TIME, high_s=len(parking.forces.sky) * DAY_S)
         if self.goal.entry_time is not None:
             entry_t = self.goal.entry_time - parking.forces.epoch_tdb_s
             hold(arcs.ENTRY_TIME, entry_t, entry_t)
-            hold(arcs.FLIGHT, SHORTEST_FLIGHT_S, LONGEST_FLIGHT_S)
         if flight_s is not None:
             hold(arcs.FLIGHT, flight_s, flight_s)
         if duration_s is not None:

@@ -72,7 +72,7 @@ def park(state: State, goal: Goal, field: LunarField | None, source: Source) -> 
         wait = goal.max_wait_hours * HOUR_S
     elif trip is not None and period:
         wait = max(trip - SHORTEST_FLIGHT_S, 0.0)
-    span = trip + HOUR_S if trip is not None else wait + longest_inside + goal.max_flight_days * DAY_S
+    span = trip + HOUR_S if trip is not None else wait + longest_inside + goal.longest_flight_s
     wait = min(wait, span)
     forces = standard_forces(source, state.time_tdb_s, state.time_tdb_s + span, field)
 

@@ -84,7 +84,7 @@ def _earliest(parking: Parking, goal: Goal, leads: Leads) -> list[Attempt]:
     spare = goal.budget_km_s - leads.cost
     likely = np.flatnonzero(spare > -0.02)
     worth_s = 0.0 if goal.entry_longitude_deg is not None else 1e5
-    for n in likely[np.argsort((leads.entry_t - worth_s * np.minimum(spare, 0.1))[likely])][:3]:
+    for n in likely[np.argsort((leads.entry_t - worth_s * np.clip(spare, -1.0, 0.1))[likely])][:3]:
         attempts.append(Attempt(parking, goal, leads[[n]]).cheapen(only_to_budget=True))
         if attempts[-1].fits:
             break

@@ -82,12 +82,15 @@ def survey(parking: Parking, goal: Goal, count: int, extra_hours: tuple[float, .
     afters = parking.start_t + np.arange(
         0.0, max(parking.longest_wait_s - 0.2 * parking.period_s - 1, 1.0), min(step, 1e9)
     )
-    flights = DAY_S * np.unique(np.minimum([2.0, 2.4, 3.0, 4.0, 5.5], goal.max_flight_days))
+    flights = np.unique(np.minimum(DAY_S * np.array([2.0, 2.4, 3.0, 4.0, 5.5]), goal.longest_flight_s))
     if goal.entry_time is not None:
         left = goal.entry_time - parking.forces.epoch_tdb_s - afters
-        afters, flights = afters[(left < LONGEST_FLIGHT_S + extras.max() + DAY_S) | (left == left.min())], [3 * DAY_S]
+        afters, flights = (
+            afters[(left < goal.longest_flight_s + extras.max() + DAY_S) | (left == left.min())],
+            [3 * DAY_S],
+        )
     elif goal.entry_longitude_deg is not None:
-        flights = DAY_S * np.arange(goal.max_flight_days - 0.4, 1.2, -0.9)
+        flights = np.arange(goal.longest_flight_s - 0.4 * DAY_S, SHORTEST_FLIGHT_S, -0.9 * DAY_S)
     stride = math.ceil(len(afters) * len(extras) * len(sides) * len(flights) * len(families) / _MOST_LEADS)
     leads = first_leads(parking, count, extras, sides, flights, afters[:: max(stride, 1)], families)
     rough = goal.entry_time is None and goal.entry_longitude_deg is None and 0 < parking.period_s < 6 * HOUR_S
@@ -99,9 +102,8 @@ def survey(parking: Parking, goal: Goal, count: int, extra_hours: tuple[float, .
 def sharpen(parking: Parking, goal: Goal, leads: Leads, rounds: int = 60) -> Leads:
     """Solve each lead's return at its time on the sphere, then its departure, which gives that time anew (III.E)."""
     forces, flight, sphere_t = parking.forces, leads.flight_s, leads.sphere_t
-    longest = goal.max_flight_days * DAY_S
     if goal.entry_time is not None:
-        flight, longest = goal.entry_time - forces.epoch_tdb_s - sphere_t, LONGEST_FLIGHT_S
+        flight = goal.entry_time - forces.epoch_tdb_s - sphere_t
     inclination = math.nan if goal.return_inclination_deg is None else goal.return_inclination_deg
     aiming = goal.entry_longitude_deg is not None and goal.entry_time is None
     for again in (True, True, False) if aiming else (False,):
@@ -111,7 +113,11 @@ def sharpen(parking: Parking, goal: Goal, leads: Leads, rounds: int = 60) -> Lea
             longitude = geodetic_deg(np.nan_to_num(returns.entry[:, :3]), forces.epoch_tdb_s + sphere_t + tried)[1]
             flight = tried + np.radians((longitude - goal.entry_longitude_deg + 180) % 360 - 180) / EARTH_RATE_RAD_S
     near_fold = (returns.status == BELOW_DECLINATION) & (np.abs(returns.inclination_deg - inclination) < _FOLD_DEG)
-    usable = ((returns.status == OK) | near_fold) & (flight > SHORTEST_FLIGHT_S) & (flight < longest + 2 * HOUR_S)
+    usable = (
+        ((returns.status == OK) | near_fold)
+        & (flight > SHORTEST_FLIGHT_S)
+        & (flight < goal.longest_flight_s + 2 * HOUR_S)
+    )
     usable &= np.linalg.norm(returns.entry[:, 3:], axis=1) < goal.max_entry_speed_km_s + 0.012
     usable &= np.isfinite(returns.v_inf_km_s[:, 0])
 

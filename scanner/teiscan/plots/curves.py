@@ -15,19 +15,11 @@ def _against_time(rows: list[dict[str, Any]], labels: dict[str, str], when: str)
     for panel, (column, label) in zip(panels, labels.items(), strict=True):
         panel.plot(times, frame[column].astype(float), ".", color=BLUE, markersize=4)
         panel.set_ylabel(label)
-        if not frame["feasible"].all():
-            edges = panel.get_xaxis_transform()
-            panel.fill_between(
-                times,
-                0,
-                1,
-                where=~frame["feasible"],
-                transform=edges,
-                color="#dddddd",
-                step="mid",
-                label="no solution: see the rows' reasons",
-            )
-            panels[0].legend(frameon=False)
+        half = (times.iloc[-1] - times.iloc[0]) / max(2 * len(times) - 2, 1)
+        for _, run in times[~frame["feasible"]].groupby(frame["feasible"].cumsum()):
+            panel.axvspan(run.iloc[0] - half, run.iloc[-1] + half, color="#dddddd", linewidth=0)
+    if not frame["feasible"].all():
+        panels[0].set_title("Shaded: no solution, for the reason given in the rows", fontsize=10)
     date_axis(panels[-1], when)
     return figure
 

@@ -78,7 +78,7 @@ def _histogram(panel: Any, values: Array, title: str, label: str) -> None:
     good = values[np.isfinite(values)]
     if len(good):
         low, high = np.percentile(good, [0.1, 99.9])
-        panel.hist(good, 50, (low - 1e-6, high + 1e-6), color=BLUE)
+        panel.hist(good, bins=50, range=(low - 1e-6, high + 1e-6), color=BLUE)
     panel.set(title=title, xlabel=label, ylabel="Flights")
 
 
@@ -122,6 +122,10 @@ def _draw_navigation(panels: Any, history: History) -> None:
         errors = panel.semilogy(
             hours, unit * np.linalg.norm(history.error[..., part], axis=-1), color=BLUE, linewidth=0.5, alpha=0.5
         )
-        bound = panel.semilogy(hours, 3 * unit * np.linalg.norm(history.sigma[:, 0, part], axis=-1), color=RED)
-        panel.legend([errors[0], bound[0]], [f"{len(errors)} flights", "the filter's 3 sigma"], frameon=False)
+        bound = panel.semilogy(
+            hours, 3 * unit * np.fmax.reduce(np.linalg.norm(history.sigma[..., part], axis=-1), axis=1), color=RED
+        )
+        panel.legend(
+            [errors[0], bound[0]], [f"{len(errors)} flights", "the filter's 3 sigma (the largest)"], frameon=False
+        )
         panel.set(xlabel="Hours from the start", ylabel=label)

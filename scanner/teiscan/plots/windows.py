@@ -64,6 +64,7 @@ def costs_figure(study: pd.DataFrame) -> Figure:
     panels[1].plot(dates, study["anytime_budget_km_s"], color="black", label="anytime return needs", **style)
     panels[1].plot(dates, study["budget_km_s"], color=RED, linestyle="--", label="return budget")
     panels[2].plot(dates, study["longest_gap_hours"], color=BLUE, **style)
+    panels[2].set_ylim(-0.3, max(1.1 * study["longest_gap_hours"].max(), 5))
     if lit:
         panels[3].plot(dates, study["sun_elevation_deg"], color=BLUE, **style)
     labels = "Injection (km/s)", "Delta-v (km/s)", "Longest spell with\nno return (h)", "Sun at the\nsite (deg)"

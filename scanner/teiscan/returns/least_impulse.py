@@ -32,7 +32,7 @@ class ConicAbort:
         return elapsed, np.array(r + v)
 
 
-def least_impulse(
+def least_impulses(
     state: Array,
     corridor: Corridor,
     max_speed_km_s: float,
@@ -40,8 +40,11 @@ def least_impulse(
     direct: bool = False,
     prograde: bool = False,
     allowed: Callable[[ConicAbort], bool] = lambda _: True,
-) -> ConicAbort | None:
-    """`direct` forbids passing apogee; `prograde` reverses a retrograde craft; `allowed` adds any other limit."""
+) -> list[ConicAbort]:
+    """Every local minimum, the least first.
+
+    `direct` forbids passing apogee; `prograde` reverses a retrograde craft; `allowed` adds any other limit.
+    """
     radius, cosine = float(np.linalg.norm(state[:3])), math.cos(math.radians(corridor.angle_deg))
     ratio = radius / corridor.radius_km
     out, ahead, pole = orbit_axes(state[:3], state[3:])
@@ -65,26 +68,24 @@ def least_impulse(
     escape = math.sqrt(2 * GM / corridor.radius_km)
     low, high = -steepest(max_speed_km_s), 0.0 if direct else steepest(min(max_speed_km_s, escape * (1 - 1e-9)))
     if not low <= high:
-        return None
-    grid = np.linspace(low, high, _SAMPLES)
-    samples = [returning(x) for x in grid]
-    best: ConicAbort | None = None
-    for n in np.argsort([sample.dv_km_s for sample in samples]):
-        if best is not None and samples[n].dv_km_s > best.dv_km_s + 1.5 * np.linalg.norm(
-            samples[n].velocity_km_s - samples[n - 1 if n else 1].velocity_km_s
-        ):
-            break
-        if allowed(samples[n]):
-            ends = [
-                _edge(grid[n], grid[k], lambda x: allowed(returning(x)))
-                for k in (max(n - 1, 0), min(n + 1, _SAMPLES - 1))
-            ]
-            inner = minimize_scalar(
-                lambda x: returning(x).dv_km_s, bounds=ends, method="bounded", options={"xatol": 1e-10}
-            )
-            found = [abort for abort in map(returning, (*ends, inner.x)) if allowed(abort)]
-            best = min([samples[n], *found, *filter(None, [best])], key=lambda abort: abort.dv_km_s)
-    return best
+        return []
+    grid = np.linspace(low, high, _SAMPLES).tolist()
+    costs = [returning(x).dv_km_s for x in grid]
+
+    def valley(n: int) -> ConicAbort:
+        ends = [
+            _edge(grid[n], grid[k], lambda x: allowed(returning(x))) for k in (max(n - 1, 0), min(n + 1, _SAMPLES - 1))
+        ]
+        inner = minimize_scalar(lambda x: returning(x).dv_km_s, bounds=ends, method="bounded", options={"xatol": 1e-10})
+        return min(filter(allowed, map(returning, (grid[n], *ends, inner.x))), key=lambda abort: abort.dv_km_s)
+
+    open_costs = [
+        math.inf,
+        *(cost if allowed(returning(x)) else math.inf for x, cost in zip(grid, costs, strict=True)),
+        math.inf,
+    ]
+    valleys = [valley(n) for n in range(_SAMPLES) if open_costs[n] > open_costs[n + 1] <= open_costs[n + 2]]
+    return sorted(valleys, key=lambda abort: abort.dv_km_s)
 
 
 def _edge(good: float, toward: float, passes: Callable[[float], bool]) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -107,7 +108,7 @@ def corrections(flight: Flight, hours: tuple[float, ...]) -> list[Correction]:
     times, (entry_t, *entry) = flight.burns[:, 0].tolist(), flight.coasts[-1][-1, :7]
     trims = [
         _correction(flight, a + min((b - a) / 4, _TRIM_S if a == times[0] else np.inf), b, lambda states: states[:, :3])
-        for a, b in zip(times, times[1:], strict=False)
+        for a, b in pairwise(times)
     ]
     gm, radius = flight.forces.masses.earth, np.linalg.norm(entry[:3])
 

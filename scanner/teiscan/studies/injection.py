@@ -17,7 +17,7 @@ from teiscan_ephem.constants import EARTH_J2, EARTH_RADIUS_KM, GM_SUN_KM3_S2, HO
 from teiscan_ephem.kernel import Kernel, open_kernel
 from teiscan_tables.errors import in_range, one_of
 from teiscan_tables.times import Time, read_time
-from teiscan_tables.timescales import utc_text
+from teiscan_tables.timescales import clock_grid, utc_text
 
 GM = 398600.4415  # lguess's value. It leaves out the Moon's gravity.
 TYPES = ("ascending", "descending")
@@ -231,7 +231,7 @@ def injection_sweep(
     count = int(in_range("The number of dates", in_range("days", days, 0, 36525) * 24 * HOUR_S / step_s, 0, 1e5)) + 1
     open_kernel(kernel).require(request.time, request.time + (count - 1) * step_s + request.transfer_hours * HOUR_S)
     rows = []
-    for t in (request.time + step_s * np.arange(count)).tolist():
+    for t in clock_grid(request.time, step_s, count).tolist():
         found = two_body_injection(replace(request, time=t, earliest_hours=0.0, latest_hours=0.0), kernel)
         figures = {} if isinstance(found, str) else found.to_dict()
         row = {"time_utc": utc_text(t), "time_tdb_s": t, "feasible": bool(figures)}

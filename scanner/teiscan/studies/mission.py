@@ -41,7 +41,7 @@ class Mission:
     stay_days: float = 7.0
     budget_km_s: float = 1.5
     insertion_budget_km_s: float = 1.2
-    transfer_hours: float = 96.0
+    transfer_hours: float = 76.0
     settle_hours: float = 24.0
     park_altitude_km: float = 185.2
     park_inclination_deg: float = 28.5

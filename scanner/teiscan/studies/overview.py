@@ -64,7 +64,7 @@ def table_overview(path: Path) -> Overview:
     manifest = read_manifest(path)
     settings = TableSettings(**manifest["settings"])
     shape, (inclination, node) = settings.plane_counts, settings.planes()
-    count = sum(sum(chunk["cells"]) for chunk in manifest["chunks"].values()) // len(node)
+    count = manifest["times"]
     shown = slice(None, None, math.ceil((shape[0] - 1) / 36)), slice(None, None, math.ceil(shape[1] / 72))
     inclinations, nodes = inclination.reshape(shape)[:, 0], node.reshape(shape)[0]
     size = len(inclinations[shown[0]]), len(nodes[shown[1]])

@@ -59,33 +59,19 @@ def trade(
     source, state = open_kernel(kernel), recentred(state, "moon", kernel)
     goal = replace(goal or Goal(), budget_km_s=10.0, entry_time=None)
     parking = park(state, goal, None, source)
-    goal = replace(goal, max_wait_hours=parking.longest_wait_s / HOUR_S)
+    goal = replace(goal, max_wait_hours=parking.longest_wait_s / HOUR_S, max_flight_days=goal.longest_flight_s / DAY_S)
     step_s, rows = HOUR_S * in_range("step_hours", step_hours, 1, 48), []
     for count, inside_days in ((1, 1.0), (2, 1.5), (3, 4.0)):
         progress("Planning", count - 1, 3)
-        plans = [first := search(parking, replace(goal, impulses=count, objective="earliest"))]
-        soonest_s = first.entry.time_tdb_s - state.time_tdb_s if isinstance(first, Plan) else 2 * DAY_S
-        for trip_s in np.arange(
-            math.ceil(soonest_s / step_s) * step_s, (inside_days + goal.max_flight_days) * DAY_S, step_s
+        for trip_s in step_s * np.arange(
+            math.ceil(1.5 * DAY_S / step_s), (inside_days * DAY_S + goal.longest_flight_s) / step_s
         ):
             timed = replace(goal, impulses=count, objective="cheapest", entry_time=state.time_tdb_s + trip_s)
-            plans.append(search(park(state, timed, None, source), timed))
-        if isinstance(
-            first, Plan
-        ):  # With fuel unlimited, the very earliest plan is a curiosity; price its time properly.
-            timed = replace(goal, impulses=count, objective="cheapest", entry_time=first.entry.time_tdb_s + HOUR_S)
-            plans[0] = search(park(state, timed, None, source), timed)
-        for plan in sorted((p for p in plans if isinstance(p, Plan)), key=lambda p: p.entry.time_tdb_s):
-            rows.append(
-                _row(
-                    "flown",
-                    count,
-                    state,
-                    plan.entry.time_tdb_s,
-                    plan.total_dv_km_s,
-                    return_inclination_deg=plan.entry.inclination_deg,
+            if isinstance(plan := search(park(state, timed, None, source), timed), Plan):
+                tilt = plan.entry.inclination_deg
+                rows.append(
+                    _row("flown", count, state, plan.entry.time_tdb_s, plan.total_dv_km_s, return_inclination_deg=tilt)
                 )
-            )
     progress("Planning", 3, 3)
     cheapest = math.inf
     for row in sorted(
@@ -114,7 +100,7 @@ def _edelbaum(parking: Parking, goal: Goal, apolune_km: float) -> Row:
         )
     flight_s, heading = (
         a.ravel()
-        for a in np.meshgrid(DAY_S * np.linspace(2, goal.max_flight_days, 5), np.radians(np.linspace(0, 180, 9)))
+        for a in np.meshgrid(np.linspace(0.5, 1, 5) * goal.longest_flight_s, np.radians(np.linspace(0, 180, 9)))
     )
     leaving_t, inside_s = (
         parking.start_t + parking.period_s / 2 + period_s((radius + apolune_km) / 2),

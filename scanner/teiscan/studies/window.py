@@ -12,9 +12,9 @@ from teiscan.departures import finite
 from teiscan.dynamics.vectors import Array
 from teiscan.studies import insertion
 from teiscan.studies.mission import Mission, direction, earth_in_view, elevation_deg
-from teiscan.sweep.contents import build_contents, describe
+from teiscan.sweep.contents import table_in_memory
 from teiscan.sweep.settings import ScanSettings
-from teiscan.sweep.workers import Progress, executor, silent
+from teiscan.sweep.workers import Progress, silent
 from teiscan_ephem.constants import DAY_S, EARTH_RADIUS_KM, GM_MOON_KM3_S2, HOUR_S
 from teiscan_ephem.frames import earth_fixed, moon_fixed, rotate
 from teiscan_ephem.kernel import Kernel, open_kernel
@@ -54,8 +54,7 @@ def window_study(mission: Mission, progress: Progress = silent) -> pd.DataFrame:
         start=hours[0, 0], days=mission.days + lead_s / DAY_S + mission.stay_days + 1,
         altitude_km=mission.altitude_km, budget_km_s=mission.budget_km_s, kernel=mission.kernel,
     )  # fmt: skip
-    with executor(None) as pool:
-        table = Table(build_contents(span, describe(span), pool, progress))
+    table = table_in_memory(span, progress=progress)
     # Inject at the hour that lights the landing best; with no limits on that, at noon.
     unlit = mission.sun_at_site(source, hours + lead_s)[1] + 1e-9 * np.abs(np.arange(24) - 12)
     injections = hours[np.arange(mission.days), unlit.argmin(axis=1)]

@@ -49,8 +49,7 @@ def _offer(work: Single, forms: Single, scalars: Single, number: np.float32, lim
             _quadratic(f0, work, k), _quadratic(f1, work, k), _quadratic(f2, work, k), _quadratic(f3, work, k),
             _quadratic(f4, work, k), u, _linear(drift, work, k),
         )  # fmt: skip
-        z, sign = _tilt(u, np.sqrt)
-        cost, margin = _cost_and_margin(z, sign, values, powers, margins)
+        cost, margin = _cost_and_margin(_tilt(u, np.sqrt), values, powers, margins)
         needed = cost + margin
         fits = needed <= limit
         old_cost, old_margin, old_choice = work[_COST + k], work[_MARGIN + k], work[_CHOICE + k]

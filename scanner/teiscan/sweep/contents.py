@@ -9,13 +9,14 @@ import numpy as np
 from teiscan.sweep.cost_model import cost_model
 from teiscan.sweep.sampling import BLOCK, assemble_knots, knot_range, solve_knots
 from teiscan.sweep.settings import ScanSettings
-from teiscan.sweep.workers import Progress, run_tasks
+from teiscan.sweep.workers import Progress, executor, run_tasks, silent
 from teiscan_ephem import constants
 from teiscan_ephem.constants import DAY_S
 from teiscan_ephem.fits import excerpt
 from teiscan_ephem.kernel import open_kernel
 from teiscan_tables.archive import Contents
 from teiscan_tables.knots import RETURN_COLUMNS, STEP_S, Knots
+from teiscan_tables.lookup import Table
 from teiscan_tables.manifest import Manifest, digest, file_record
 from teiscan_tables.settings import TableSettings
 from teiscan_tables.timescales import tdb_from_utc_many, utc_text
@@ -37,7 +38,13 @@ def describe(settings: ScanSettings) -> Manifest:
         "constants": {name.lower(): getattr(constants, name) for name in _CONSTANTS.split()},
         "kernel": {"name": source.name, "sha256": source.sha256},
     }
-    span = {"start_tdb_s": start, "stop_tdb_s": stop, "start_utc": utc_text(start), "stop_utc": utc_text(stop)}
+    span = {
+        "times": grid.count,
+        "start_tdb_s": start,
+        "stop_tdb_s": stop,
+        "start_utc": utc_text(start),
+        "stop_utc": utc_text(stop),
+    }
     return manifest | span | {"rows_digest": digest({**manifest, "kernel": source.sha256})}
 
 
@@ -68,3 +75,10 @@ def build_contents(
         returns[first - wanted.start :][: len(values)] = values
         progress("Solving returns", done, len(blocks))
     return manifest, model, assemble_knots(source, wanted.start, returns)
+
+
+def table_in_memory(settings: ScanSettings, workers: int | None = None, progress: Progress = silent) -> Table:
+    """A table that answers queries but has no rows, and is not written."""
+    manifest = describe(settings)
+    with executor(workers) as pool:
+        return Table(build_contents(settings, manifest, pool, progress))

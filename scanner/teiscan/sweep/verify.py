@@ -13,8 +13,7 @@ from teiscan_tables.errors import in_range
 from teiscan_tables.lookup import open_table
 from teiscan_tables.manifest import check_all
 from teiscan_tables.settings import TableSettings
-from teiscan_tables.times import read_time
-from teiscan_tables.timescales import tdb_from_utc, utc_from_tdb
+from teiscan_tables.timescales import clock_grid
 
 
 @dataclass(frozen=True)
@@ -81,14 +80,11 @@ def verify(
     rng, table = np.random.default_rng(int(in_range("seed", seed, 0, 2**53))), open_table(path)
     check_all(Path(path), table.manifest)
     settings, source = TableSettings(**table.manifest["settings"]), kernel_of(table, kernel) if count else None
-    first_s, last_s = (utc_from_tdb(read_time(t))[0] / 1e6 for t in (table.start_tdb_s, table.stop_tdb_s))
     step_s, planes, flights = settings.step_hours * 3600, np.transpose(settings.planes()), []
+    times = clock_grid(table.start_tdb_s, step_s, table.manifest["times"])
     for n in range(count):
         progress("Flying cells", n, count)
-        tdb_s = min(
-            tdb_from_utc(first_s + step_s * rng.integers(round((last_s - first_s) / step_s) + 1)), table.stop_tdb_s
-        )
-        (inclination, node), phase = rng.choice(planes), rng.uniform(0, 360)
+        tdb_s, (inclination, node), phase = rng.choice(times), rng.choice(planes), rng.uniform(0, 360)
         answer = table.query(tdb_s, inclination, node)
         if answer.feasible and source:
             flown = flown_cost(fly_answer(table, answer, table_orbit(table, tdb_s, inclination, node, phase), source))

@@ -1,0 +1,211 @@
+"""Measure teiscan beside its peers, in one run. Each line gives both figures, their ratio, and the target."""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+from scipy.interpolate import RegularGridInterpolator
+from threadpoolctl import threadpool_limits
+
+from peers import Heyoka, scipy_return
+from teiscan.dynamics.flight import fly
+from teiscan.dynamics.forces import standard_forces
+from teiscan.dynamics.lanes import fly_back
+from teiscan.returns.solver import OK, SIDES, Corridor, solve_returns
+from teiscan.sweep.sampling import solve_rows
+from teiscan_ephem.kernel import open_kernel
+from teiscan_tables import open_table
+from teiscan_tables.rows import encode_rows
+from teiscan_tables.settings import TableSettings
+from teiscan_tables.times import read_time
+
+START = "2027-01-01"
+T0, DAY_S = read_time(START), 86400.0
+
+
+def best_s(work: Callable[[], object], repeats: int = 5, peer: Heyoka | None = None) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter() - (peer.preparing_s if peer else 0)
+        work()
+        times.append(time.perf_counter() - (peer.preparing_s if peer else 0) - began)
+    return min(times)
+
+
+def process(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak resident megabytes of a new Python process."""
+    # The child reports its own peak: the one that the system gives a parent includes the parent's.
+    peak = "import atexit; atexit.register(lambda: print(*(x for x in open('/proc/self/status') if 'VmHWM' in x)))\n"
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", peak + str(arguments[0]), *map(str, arguments[1:])],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return time.perf_counter() - began, int(done.stdout.split()[-2]) * 1024 / 1e6
+
+
+def scan(table: Path, days: int, workers: int) -> tuple[float, float]:
+    shutil.rmtree(table, ignore_errors=True)
+    os.sync()
+    flags = "--start", START, "--days", days, "--plane-step-deg", 5, "--workers", workers
+    return process("from teiscan.cli.main import main; raise SystemExit(main())", "scan", "--out", table, *flags)
+
+
+def kernels() -> None:
+    rng, source, count = np.random.default_rng(0), open_kernel(), 4096
+    forces = standard_forces(source, T0, T0 + 370 * DAY_S)
+    soi_t, flight_s = rng.uniform(0, 365, count) * DAY_S, np.sort(rng.uniform(2, 4, count)) * DAY_S
+    entry = solve_returns(
+        forces, soi_t, flight_s, rng.uniform(35, 90, count), rng.choice([-1, 1], count), Corridor()
+    ).entry
+    arcs, truth = (forces, soi_t + flight_s, flight_s, entry), fly(forces, soi_t + flight_s, soi_t, entry, pace=0.05)[1]
+
+    def errors(flyer: Callable[..., np.ndarray]) -> np.ndarray:
+        return np.linalg.norm((flyer(*arcs) - truth).reshape(-1, 2, 3), axis=2).max(0) * (1, 1e6)
+
+    def accurate(lanes: int, tolerance: float) -> bool:
+        return bool((errors(Heyoka(lanes, tolerance)) <= (0.1, 1.0)).all())
+
+    # heyoka's tolerance sets its order and nothing else: these are the loosest for orders 6 to 13.
+    tolerance = next(t for t in np.exp(-2.0 * np.arange(5, 13)) * 1.01 if accurate(4, t))
+    trials = [Heyoka(lanes, t) for lanes, t in product((4, 8, 16, 32), (tolerance, tolerance / np.e**2))]
+    peer = min(trials, key=lambda trial: best_s(partial(trial, *arcs), 3, trial))
+    ours, theirs = best_s(partial(fly_back, *arcs), 9) / count, best_s(partial(peer, *arcs), 9, peer) / count
+    print(
+        f"heyoka's best: {peer.lanes} lanes, order {peer.integrator.order}. Worst errors in km and mm/s: {errors(fly_back).round(3)}, heyoka {errors(peer).round(3)}"
+    )
+    print(f"Return arc: {1e6 * ours:.2f} us, heyoka {1e6 * theirs:.2f} us: {theirs / ours:.1f} times (1.5 or more)")
+
+    settings, times = TableSettings(), T0 + 3600.0 * np.arange(24 * 28)
+    found, again = solve_rows(source, settings, times), solve_rows(source, settings, times, peer)
+    assert (found.status == OK).all() and np.abs(found.v_inf_km_s - again.v_inf_km_s).max() < 1e-5
+    ours = best_s(partial(solve_rows, source, settings, times)) / len(found.status)
+    theirs = best_s(partial(solve_rows, source, settings, times, peer), 5, peer) / len(found.status)
+    print(
+        f"V-infinity: {1e6 * ours:.1f} us, heyoka under the same Newton {1e6 * theirs:.1f} us: {theirs / ours:.1f} times (2)"
+    )
+    began, each = time.perf_counter(), len(settings.returns)
+    for n, (days, inclination, branch) in enumerate(settings.returns):
+        state = scipy_return(
+            forces, times[1] - forces.epoch_tdb_s, days * DAY_S, inclination, SIDES[branch], found.unknowns[n]
+        )
+        assert np.abs(state[3:] - found.sphere[each + n, 3:]).max() < 1e-5
+    theirs = (time.perf_counter() - began) / each
+    print(f"V-infinity: SciPy, warm-started, {1e3 * theirs:.0f} ms: {theirs / ours:.0f} times (1000)")
+
+
+def merely_writing_s(table: Path, scratch: Path, threads: int) -> float:
+    """PyArrow with the scan's own encoding, which is quicker than its defaults. Reading is not timed."""
+    files, total = sorted(table.glob("*/*.parquet")), 0.0
+
+    def write(job: tuple[int, object]) -> None:
+        (scratch / f"{job[0]}.parquet").write_bytes(encode_rows(job[1]))
+
+    scratch.mkdir()
+    with ThreadPoolExecutor(threads) as pool:
+        for first in range(0, len(files), 60):
+            jobs = list(enumerate((pq.read_table(path).combine_chunks() for path in files[first : first + 60]), first))
+            total += best_s(lambda jobs=jobs: list(pool.map(write, jobs)), 1)
+    shutil.rmtree(scratch)
+    return total
+
+
+def scans(folder: Path, decade: bool) -> None:
+    table = folder / "year"
+    scan(table, 1, 2)
+    alone_s, (year_s, year_mb) = (
+        min(scan(table, 365, 1)[0] for _ in range(2)),
+        min(scan(table, 365, 2) for _ in range(2)),
+    )
+    one, two = (merely_writing_s(table, folder / "plain", threads) for threads in (1, 2))
+    size_mb = sum(path.stat().st_size for path in table.rglob("*.*")) / 1e6
+    print(f"A year, 5 degrees: {year_s:.1f} s in {year_mb:.0f} MB (1000), making {size_mb:.0f} MB")
+    print(
+        f"  PyArrow on one thread {one:.1f} s: {year_s / one:.1f} times as long; on two {two:.1f} s: {year_s / two:.1f} times (5)"
+    )
+    print(f"One worker: {alone_s:.1f} s: two are {alone_s / year_s:.2f} times as fast (1.8)")
+    if decade:
+        long_s, long_mb = scan(folder / "decade", 3650, 2)
+        shutil.rmtree(folder / "decade")
+        print(
+            f"Ten years: {long_s:.0f} s in {long_mb:.0f} MB: {long_s / year_s:.1f} times the time (11), {long_mb / year_mb:.2f} times the memory"
+        )
+
+
+def queries(folder: Path) -> None:
+    path, rng, count = folder / "year", np.random.default_rng(0), 10**6
+    if not path.exists():
+        scan(path, 365, 2)
+    table = open_table(path)
+    times, inclinations, nodes = (
+        rng.uniform(table.start_tdb_s, table.stop_tdb_s, count),
+        rng.uniform(0, 180, count),
+        rng.uniform(0, 360, count),
+    )
+    few = np.column_stack([times, inclinations, nodes])[:5000].tolist()
+
+    columns = ["soi_time_tdb_s", *(f"v_inf_{axis}_km_s" for axis in "xyz")]
+    rows = pq.read_table(
+        path / "vinf",
+        columns=columns,
+        filters=[("flight_days", "=", 3), ("return_inclination_deg", "=", 60), ("branch", "=", "northbound")],
+    )
+    grid = RegularGridInterpolator(
+        (rows[columns[0]].to_numpy(),), np.column_stack([rows[name].to_numpy() for name in columns[1:]])
+    )
+    ours = best_s(lambda: [table.v_inf(t, 3.0, 60.0, "northbound") for t, _, _ in few]) / len(few)
+    theirs = best_s(lambda: [grid((t,)) for t, _, _ in few]) / len(few)
+    print(
+        f"V-infinity query: {1e6 * ours:.1f} us, RegularGridInterpolator (linear, one axis) {1e6 * theirs:.1f} us: {theirs / ours:.1f} times (3)"
+    )
+
+    first_us, batch_us = (1e6 * best_s(lambda: table.query_many(times, inclinations, nodes), n) / count for n in (1, 3))
+    print(f"A million queries over the year: {first_us:.2f} us each on a new table, then {batch_us:.2f} us (about 2)")
+    warm_s, fresh = best_s(lambda: [table.query(*query) for query in few]) / len(few), open_table(path)
+    cold_s = best_s(lambda: [fresh.query(T0 + DAY_S * (day + 0.1), 90, 35) for day in range(360)], 1) / 360
+    print(f"One full query: {1e6 * warm_s:.0f} us (about 100); the first on each day, {1e6 * cold_s:.0f} us")
+
+    answer = f"import sys, teiscan_tables; teiscan_tables.open_table(sys.argv[1]).query('{START}T06:00', 90, 35)"
+    (ours, peak_mb), (theirs, _) = map(
+        min, zip(*((process(answer, path), process("import pyarrow.parquet")) for _ in range(9)), strict=True)
+    )
+    print(
+        f"New process to first answer: {1e3 * ours:.0f} ms in {peak_mb:.0f} MB (150), importing pyarrow.parquet {1e3 * theirs:.0f} ms: {ours / theirs:.2f} times (1.5)"
+    )
+    process(
+        "from teiscan.cli.main import main; raise SystemExit(main())", "export", path, "--out", folder / "onboard.npz"
+    )
+    print(f"A year's export: {(folder / 'onboard.npz').stat().st_size / 1e6:.2f} MB (5)")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("kernels", "scans", "queries"))
+    parser.add_argument("--no-decade", action="store_true", help="skip the ten-year scan, which needs 10 GB of disk")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        parts = {
+            "kernels": kernels,
+            "scans": partial(scans, Path(folder), not options.no_decade),
+            "queries": partial(queries, Path(folder)),
+        }
+        for name, part in parts.items():
+            if options.only in (None, name):
+                part()
+
+
+if __name__ == "__main__":
+    main()
