@@ -29,7 +29,7 @@ FIRST_TDB_S, SPAN_S = 26 * 365.25 * 86400, 19 * 365.25 * 86400
 
 
 def each(function: Callable[[int], Any], seeds: Iterable[int]) -> list[Any]:
-    with executor(None, processes=True) as pool:
+    with executor(None, processes_for="teiscan.sweep.flown") as pool:
         return [
             result
             for _, result in sorted(run_tasks(pool, function, ((seed, (seed,)) for seed in seeds)), key=lambda r: r[0])
@@ -108,7 +108,7 @@ def plans(options: argparse.Namespace) -> None:
             results.append(plan_return(lunar_orbit(*orbit), Goal(budget_km_s=budget, objective=objective)))
             seconds.append(time.perf_counter() - start)
         found = [plan for plan in results if isinstance(plan, Plan)]
-        with executor(None, processes=True) as pool:
+        with executor(None, processes_for="teiscan.sweep.flown") as pool:
             confirmed = sum(ok for _, ok in run_tasks(pool, flies, ((n, (plan,)) for n, plan in enumerate(found))))
         print(f"{objective}: {len(found)} plans in {len(results)} cases, {confirmed} confirmed by SciPy", end="; ")
         print(

@@ -9,11 +9,13 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pyarrow.parquet as pq
 from scipy.interpolate import RegularGridInterpolator
 from threadpoolctl import threadpool_limits
@@ -43,18 +45,29 @@ def best_s(work: Callable[[], object], repeats: int = 5, peer: Heyoka | None = N
     return min(times)
 
 
-def process(*arguments: object) -> tuple[float, float]:
-    """Seconds and peak resident megabytes of a new Python process."""
+def process(code: str, *arguments: object) -> tuple[float, float]:
+    """Seconds, and the sum of the peak resident megabytes, of a new Python process and its children."""
     # The child reports its own peak: the one that the system gives a parent includes the parent's.
-    peak = "import atexit; atexit.register(lambda: print(*(x for x in open('/proc/self/status') if 'VmHWM' in x)))\n"
-    began = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", peak + str(arguments[0]), *map(str, arguments[1:])],
-        capture_output=True,
+    own = "import atexit, pathlib; atexit.register(lambda: print(pathlib.Path('/proc/self/status').read_text()))\n"
+    began, statuses = time.perf_counter(), {}
+    with subprocess.Popen(
+        [sys.executable, "-c", own + code, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
         text=True,
-        check=True,
-    )
-    return time.perf_counter() - began, int(done.stdout.split()[-2]) * 1024 / 1e6
+    ) as child:
+        while child.pid not in statuses:
+            try:
+                statuses[child.pid] = child.communicate(timeout=0.5)[0]
+            except subprocess.TimeoutExpired:
+                with suppress(OSError, psutil.Error):
+                    for helper in psutil.Process(child.pid).children():
+                        if "VmHWM" in (status := Path(f"/proc/{helper.pid}/status").read_text()):
+                            statuses[helper.pid] = status
+    assert child.returncode == 0
+    return time.perf_counter() - began, sum(
+        int(text.split("VmHWM:")[1].split()[0]) for text in statuses.values()
+    ) * 1024 / 1e6
 
 
 def scan(table: Path, days: int, workers: int) -> tuple[float, float]:
@@ -115,7 +128,8 @@ def merely_writing_s(table: Path, scratch: Path, threads: int) -> float:
         (scratch / f"{job[0]}.parquet").write_bytes(encode_rows(job[1]))
 
     scratch.mkdir()
-    with ThreadPoolExecutor(threads) as pool:
+    cores = sorted(os.sched_getaffinity(0))
+    with ThreadPoolExecutor(threads, initializer=lambda: os.sched_setaffinity(0, {cores.pop()})) as pool:
         for first in range(0, len(files), 60):
             jobs = list(enumerate((pq.read_table(path).combine_chunks() for path in files[first : first + 60]), first))
             total += best_s(lambda jobs=jobs: list(pool.map(write, jobs)), 1)
@@ -167,7 +181,7 @@ def queries(folder: Path) -> None:
         (rows[columns[0]].to_numpy(),), np.column_stack([rows[name].to_numpy() for name in columns[1:]])
     )
     ours = best_s(lambda: [table.v_inf(t, 3.0, 60.0, "northbound") for t, _, _ in few]) / len(few)
-    theirs = best_s(lambda: [grid((t,)) for t, _, _ in few]) / len(few)
+    theirs = best_s(lambda: [grid([t]) for t, _, _ in few]) / len(few)
     print(
         f"V-infinity query: {1e6 * ours:.1f} us, RegularGridInterpolator (linear, one axis) {1e6 * theirs:.1f} us: {theirs / ours:.1f} times (3)"
     )

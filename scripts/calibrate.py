@@ -85,12 +85,16 @@ def fly_sample(task: tuple[int, int]) -> Array:
     earth = [-source.state("moon", when)[:3] for when in costs.tide_times(soi, escape_s, hours * HOUR_S)]
     local, circular = axes @ normal, np.sqrt(GM_MOON_KM3_S2 / radius)
     paper = circular * one_impulse(speed / circular, float(np.arcsin(local[0]))) if count == 1 else np.nan
-    return np.hstack([altitude, np.inf if plan is None else plan.total_dv_km_s, paper, local, costs.features(values, axes, *earth)])
+    return np.hstack(
+        [altitude, np.inf if plan is None else plan.total_dv_km_s, paper, local, costs.features(values, axes, *earth)]
+    )
 
 
 def physics_errors(kind: int, samples: Array) -> Array:
     weights = {altitude: conic_physics(kind, altitude, 50.0, 40000.0)[0] for altitude in set(samples[:, ALTITUDE])}
-    return np.array([row[FLOWN] - row[FEATURES] @ weights[row[ALTITUDE]] @ costs.terms(*row[NORMAL]) for row in samples])
+    return np.array(
+        [row[FLOWN] - row[FEATURES] @ weights[row[ALTITUDE]] @ costs.terms(*row[NORMAL]) for row in samples]
+    )
 
 
 def fit_remainder(samples: Array, left: Array) -> tuple[Array, Array]:

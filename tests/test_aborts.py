@@ -100,9 +100,9 @@ def test_random_aborts_fly_and_keep_their_limits(seed):
 
 def test_an_outbound_craft_is_kept_out_of_the_moons_sphere():
     t = 8.6e8
-    target = independent.body("moon", t + 2.4e5)[:3]
+    target = independent.body("moon", t + 2.7e5)[:3]
     out = target / np.linalg.norm(target)
-    state = [*1e5 * out, *2.45 * out + np.cross([0, 0, 0.1], out)]
+    state = [*1e5 * out, *2.50 * out + np.cross([0, 0, 0.1], out)]
     natural = least_impulses(np.array(state), Corridor(), 11.05)[0]
     passes = min(
         np.linalg.norm(s[:3] - independent.body("moon", t + dt)[:3])

@@ -84,7 +84,7 @@ def test_partials_match_finite_differences(count):
     leads = survey(parking, goal, count)
     attempt = Attempt(parking, goal, leads[[leads.cost.argmin()]])
     evaluate, x = attempt.shooting.problem(0.1).evaluate, attempt.point.x + 1e-3
-    differences = np.transpose([(evaluate(x + d).rows - evaluate(x - d).rows) / 2e-6 for d in 1e-6 * np.eye(len(x))])
+    differences = np.transpose([(evaluate(x + d).rows - evaluate(x - d).rows) / 2e-5 for d in 1e-5 * np.eye(len(x))])
     assert evaluate(x).jacobian == pytest.approx(differences, rel=1e-5, abs=1e-6)
 
 

@@ -5,7 +5,7 @@ import independent
 import published
 from teiscan import find_return
 from teiscan.dynamics.forces import standard_forces
-from teiscan.returns.conic import guess_returns
+from teiscan.returns.conic import HEADING, guess_returns
 from teiscan.returns.solver import BELOW_DECLINATION, OK, Corridor, solve_returns
 from teiscan_ephem.kernel import open_kernel
 from teiscan_tables.times import read_time
@@ -69,7 +69,7 @@ def test_inclinations_from_below_the_declination_to_90_have_no_holes_spikes_or_f
     assert list(north.status) == list(south.status) == [BELOW_DECLINATION] + [OK] * 400
     around = np.vstack([north.v_inf_km_s[:0:-1], south.v_inf_km_s[1:]])
     assert np.linalg.norm(np.diff(around, axis=0), axis=1).max() < 0.005
-    assert (np.diff(around[:, 2]) > 0).all()
+    assert (np.diff(np.append(north.unknowns[:0:-1, HEADING], south.unknowns[1:, HEADING])) < 0).all()
 
 
 def test_an_unreachable_inclination_has_a_reason(cli):

@@ -16,11 +16,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
+from llvmlite.ir import FunctionType
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (teiscan\w*\.[\w.]+) import", re.MULTILINE)
-# Fused multiply-adds only: NaN must stay detectable and sums must keep their order.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# No fast-math, not even contraction: with it the last bits depend on which callees came from the cache.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
@@ -31,6 +33,19 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """A kernel that is always inlined, as the body of a vector loop must be."""
     return _compile(function, forceinline=True, **_OPTIONS)
+
+
+def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        shape = FunctionType(kind, [kind] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [kind], shape), values)
+
+    return c(c, c, c), emit
+
+
+fma: Callable[[Any, Any, Any], Any] = numba.extending.intrinsic(_fused)
+"""Inside kernels: a * b + c in the precision of c, as one instruction where the processor has it."""
 
 
 def is_compiled(function: Any) -> bool:

@@ -19,6 +19,7 @@ from teiscan_tables.manifest import (
     encode_manifest,
     read_checked,
     read_manifest,
+    sibling,
 )
 
 Contents = tuple[Manifest, CostModel, Knots]
@@ -46,6 +47,8 @@ def read_contents(path: Path) -> Contents:
     """Everything that queries need, from a table's folder or an export."""
     if path.is_file():
         return _read_export(path)
+    if not path.exists() and (aside := sibling(path.resolve(), "old")).exists():  # between the steps of a swap
+        path = aside
     while True:
         manifest = read_manifest(path)
         try:

@@ -49,23 +49,22 @@ class Knots:
         return Knots(max(first, self.first), self.returns[part], self.smooth[part], self.moon[part])
 
     def _locate(self, tdb_s: Array) -> tuple[NDArray[np.intp], Array]:
-        """Each time's interval, and its weights, which are NaN outside the knots."""
-        steps = np.nan_to_num(tdb_s / STEP_S, nan=self.first - 1.0)
-        whole = np.floor(steps)
-        index = np.clip(whole - self.first, 1, len(self.moon) - 3).astype(np.intp)
-        return index, np.array(cubic_weights(np.where(index == whole - self.first, steps - whole, np.nan)))
+        """Each time's interval, and its place in that, which is NaN outside the knots."""
+        steps = tdb_s / STEP_S - self.first
+        whole = np.fmin(np.fmax(np.floor(steps), 1.0), len(self.moon) - 3.0)
+        place = steps - whole
+        return whole.astype(np.intp), np.where(np.abs(place - 0.5) <= 0.5, place, np.nan)
 
-    def returns_at(self, tdb_s: Array, which: NDArray[np.intp], columns: slice = slice(None)) -> Array:
+    def returns_at(self, tdb_s: Array, which: NDArray[np.intp]) -> Array:
         """Shape (..., columns); NaN where a return is absent or too rough to interpolate."""
-        index, weights = self._locate(tdb_s)
-        count = self.returns.shape[1]
+        (index, place), count = self._locate(tdb_s), self.returns.shape[1]
         row = index * count + which
-        weights = np.where(self.smooth.take(row), weights, np.nan).astype(np.float32)
-        return _blend(self.returns.reshape(-1, RETURN_COLUMNS), row, count, weights)[..., columns].astype(float)
+        place = np.where(self.smooth.take(row), place, np.nan).astype(np.float32)
+        return _blend(self.returns.reshape(-1, RETURN_COLUMNS), row, count, place).astype(float)
 
     def moon_at(self, tdb_s: Array) -> Array:
-        index, weights = self._locate(tdb_s)
-        return np.asarray(_blend(self.moon, index, 1, weights))
+        index, place = self._locate(tdb_s)
+        return np.asarray(_blend(self.moon, index, 1, place))
 
     def return_at(self, tdb_s: float, which: int) -> list[float] | None:
         """`returns_at` for one time inside the knots."""
@@ -82,11 +81,9 @@ class Knots:
         return np.asarray(np.dot(cubic_weights(part), self.moon[index - 1 : index + 3])[ROTATION].reshape(3, 3))
 
 
-def _blend(table: NDArray[Any], row: NDArray[np.intp], stride: int, weights: NDArray[Any]) -> NDArray[Any]:
-    total = table.take(row - stride, axis=0) * weights[0][..., None]
-    for n in (1, 2, 3):
-        total += table.take(row + (n - 1) * stride, axis=0) * weights[n][..., None]
-    return np.asarray(total)
+def _blend(table: NDArray[Any], row: NDArray[np.intp], stride: int, place: NDArray[Any]) -> NDArray[Any]:
+    samples = table.take(row[..., None] + stride * np.arange(-1, 3), axis=0)
+    return np.asarray(np.einsum("...k,...kc->...c", np.stack(cubic_weights(place), axis=-1), samples))
 
 
 def entry_point_deg(vertical: Any, entry_tdb_s: Any, maths: Any = np) -> tuple[Any, Any]:

@@ -13,7 +13,7 @@ from teiscan_tables.archive import Contents, read_contents
 from teiscan_tables.choice import choose_many, choose_one
 from teiscan_tables.errors import InputError, checked_angle, checked_budget, checked_inclination
 from teiscan_tables.knots import ENTRY_SPEED, ENTRY_VERTICAL, ROTATION, STEP_S, V_INF, entry_point_deg
-from teiscan_tables.planes import checked_normal, checked_numbers, plane_normal
+from teiscan_tables.planes import angle_from_plane_deg, checked_normal, checked_numbers, plane_normal
 from teiscan_tables.settings import TableSettings
 from teiscan_tables.surfaces import Surfaces
 from teiscan_tables.times import Time, read_time, read_times
@@ -92,8 +92,7 @@ class Table:
         if values is None:
             return refusal(tdb_s, budget, cost)
         (days, inclination, branch), (vx, vy, vz) = settings.returns[which], values[V_INF]
-        x, y, z = rotation.dot(values[V_INF]).tolist()
-        height = abs(x * pole[0] + y * pole[1] + z * pole[2]) / math.hypot(x, y, z)
+        i_inf = angle_from_plane_deg(rotation.dot(values[V_INF]).tolist(), pole, math)
         entry_tdb_s = soi_tdb_s + days * 86400
         point = entry_point_deg(values[ENTRY_VERTICAL], entry_tdb_s, math)
         entry = Entry(
@@ -101,7 +100,7 @@ class Table:
         )
         return Answer(
             True, self._surfaces.impulses.item(candidate), tdb_s, budget, cost, margin, (vx, vy, vz),
-            math.degrees(math.asin(min(height, 1.0))), soi_tdb_s, days, inclination, branch, entry,
+            i_inf, soi_tdb_s, days, inclination, branch, entry,
         )  # fmt: skip
 
     def _normal_of(self, state: Any) -> Array:
@@ -155,9 +154,8 @@ class Table:
         values = self._knots.returns_at(tdb_s + delay_s, self._surfaces.which[candidate]).T
         v_inf, entry_tdb_s = values[V_INF], tdb_s + delay_s + self._surfaces.flight_s[candidate]
         rotation = self._knots.moon_at(tdb_s)[:, ROTATION].T.reshape(3, 3, -1)
-        height = np.abs(((rotation * v_inf).sum(1) * poles).sum(0)) / np.sqrt((v_inf * v_inf).sum(0))
+        i_inf = angle_from_plane_deg(np.einsum("ijn,jn->in", rotation, v_inf), poles)
         point = entry_point_deg(values[ENTRY_VERTICAL], entry_tdb_s)
-        i_inf = np.degrees(np.arcsin(np.minimum(height, 1.0)))
         return candidate, np.array(
             [*v_inf, cost, margin, i_inf, tdb_s + delay_s, entry_tdb_s, values[ENTRY_SPEED], *point]
         ).T

@@ -16,6 +16,11 @@ Manifest = dict[str, Any]
 _MEND = "Restore it from a copy, or run the scan again."
 
 
+def sibling(table: Path, role: str) -> Path:
+    """A hidden neighbour of a table: its lock, its next version, or its last."""
+    return table.with_name(f".{table.name}.{role}")
+
+
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 

@@ -22,6 +22,12 @@ def plane_angles(normals: Array) -> tuple[Array, Array]:
     return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(x, -y)) % 360
 
 
+def angle_from_plane_deg(vector: Any, normal: Any, maths: Any = np) -> Any:
+    (x, y, z), (a, b, c) = vector, normal
+    across = ((y * c - z * b) ** 2 + (z * a - x * c) ** 2 + (x * b - y * a) ** 2) ** 0.5
+    return maths.degrees(maths.atan2(abs(x * a + y * b + z * c), across))
+
+
 def checked_numbers(name: str, values: Any, count: int) -> Array:
     if np.shape(values) != (count,):
         raise InputError(f"{name} is {values!r}; give {count} numbers.")

@@ -83,7 +83,9 @@ FLOWN_DEPARTURES = schema_of(
 def named(codes: Any, names: tuple[str, ...]) -> pa.Array:
     """A text column from its codes; a negative code is null."""
     codes = np.asarray(codes, np.int8)
-    return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0 if codes.min() < 0 else None), pa.array(names))
+    return pa.DictionaryArray.from_arrays(
+        pa.array(codes, mask=codes < 0 if codes.min() < 0 else None), pa.array(names), safe=False
+    )
 
 
 def encode_rows(rows: pa.Table) -> bytes:

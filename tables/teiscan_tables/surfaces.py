@@ -63,31 +63,34 @@ class Surfaces:
         self.impulses = model.impulses.astype(np.int8)[self.kind]
         self.flight_s = np.array([days * 86400 for days, _, _ in settings.returns])[self.which]
         self.margins = np.ascontiguousarray(model.margins[self.kind, :3].T, np.float32)
-        self._blocks: dict[int, list[Surface]] = {}
-        self._keep = keep // _BLOCK
+        self._made: dict[int, Surface] = {}
+        self._keep = keep
 
     def __getitem__(self, knot: int) -> Surface:
-        block = self._blocks.get(knot // _BLOCK)
-        if block is None:
-            if len(self._blocks) >= self._keep:
-                self._blocks = dict(list(self._blocks.items())[1:])
-            block = self._blocks[knot // _BLOCK] = self._make(knot // _BLOCK)
-        return block[knot % _BLOCK]
+        first = knot - knot % _BLOCK
+        return self._made.get(knot) or self.prepare(range(first, first + _BLOCK))[knot - first]
+
+    def prepare(self, knots: range) -> list[Surface]:
+        """Several surfaces at once cost little more than one."""
+        if len(self._made) > self._keep:
+            self._made = dict(list(self._made.items())[self._keep // 10 :])
+        made = self._make(STEP_S * np.array(knots))
+        self._made.update(zip(knots, made, strict=True))
+        return made
 
     def preferred(self, knot: int) -> NDArray[np.intp]:
         """The candidates that can be flown from a knot to the next, the most wanted first."""
         lateness = self[knot].lateness + self[knot + 1].lateness
         return np.argsort(lateness, kind="stable")[: np.count_nonzero(lateness == lateness)]
 
-    def _make(self, block: int) -> list[Surface]:
+    def _make(self, times: Array) -> list[Surface]:
         model, knots = self.model, self.knots
-        times = STEP_S * (block * _BLOCK + np.arange(_BLOCK))
-        shape = len(model.impulses), _BLOCK, len(self.settings.returns)
+        shape = len(model.impulses), len(times), len(self.settings.returns)
         extra_s, which = model.extra_s[:, None, None], np.arange(shape[2])
         leaving = np.broadcast_to(times[:, None] + model.wait_s + extra_s, shape)
         escape_s = np.full(shape, 15 * 3600.0)
         for _ in range(2):  # The time on the sphere and the V-infinity there fix each other; a round gains 2 digits.
-            v_inf = knots.returns_at(leaving + escape_s, which, V_INF)
+            v_inf = knots.returns_at(leaving + escape_s, which)[..., V_INF]
             speed = np.sqrt(np.einsum("...i,...i->...", v_inf, v_inf))
             escape_s = np.where(speed > 0, np.polyval(model.escape_s, 1 / speed), escape_s)
         soi = leaving + escape_s
@@ -105,7 +108,7 @@ class Surfaces:
         harmonics = np.zeros((5, BASIS, *shape), np.float32)
         harmonics[0, 0], harmonics[1, 1:4], harmonics[2, 1:4] = 1.0, x, y
         harmonics[3], harmonics[4] = _product(x + y, x - y), _product(x, y)
-        forms = np.zeros((_BLOCK, FORMS, shape[0], shape[2], BASIS), np.float32)
+        forms = np.zeros((len(times), FORMS, shape[0], shape[2], BASIS), np.float32)
         mixed = (
             amounts[..., :25].astype(np.float32).reshape(*shape, 5, 5) @ np.moveaxis(harmonics, (0, 1), (3, 4)).copy()
         )
@@ -114,8 +117,8 @@ class Surfaces:
         forms[:, DRIFT, ..., 1:4] = (x * model.margins[:, 3, None, None]).transpose(2, 1, 3, 0)
         powers = np.ascontiguousarray(amounts[..., 25:].transpose(1, 3, 0, 2), np.float32)
         delays = (
-            np.where(np.isnan(amounts[..., 0]), np.nan, soi - times[:, None]).transpose(1, 0, 2).reshape(_BLOCK, -1)
+            np.where(np.isnan(amounts[..., 0]), np.nan, soi - times[:, None]).transpose(1, 0, 2).reshape(len(times), -1)
         )
         lateness = 1e7 * self.impulses + self.flight_s + delays
-        parts = forms.reshape(_BLOCK, FORMS, -1, BASIS), powers.reshape(_BLOCK, POWERS, -1), delays, lateness
+        parts = forms.reshape(len(times), FORMS, -1, BASIS), powers.reshape(len(times), POWERS, -1), delays, lateness
         return [Surface(*part) for part in zip(*parts, strict=True)]

@@ -14,16 +14,21 @@ from pathlib import Path
 from typing import Any
 
 from teiscan_tables.errors import TableError
-from teiscan_tables.manifest import DATASETS, LOOKUP, MANIFEST, Manifest, encode_manifest, file_record, read_checked
+from teiscan_tables.manifest import (
+    DATASETS,
+    LOOKUP,
+    MANIFEST,
+    Manifest,
+    encode_manifest,
+    file_record,
+    read_checked,
+    sibling,
+)
 
 Chunk = dict[str, Any]  # {"files": {name: record}, "summary": {...}}
 
 _CHUNK_FILE = re.compile(r"\d{8}T\d{6}\w*-\d+-[0-9a-f]{10}\.parquet")
 _JOURNAL = ".finished"
-
-
-def sibling(table: Path, role: str) -> Path:
-    return table.with_name(f".{table.name}.{role}")
 
 
 def write_whole(path: Path, data: bytes) -> None:

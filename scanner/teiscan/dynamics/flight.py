@@ -15,7 +15,7 @@ from teiscan.dynamics.tableau import NODES, STAGES, WEIGHTS
 from teiscan.dynamics.vectors import Array, Vector, add, dot, mix, norm, scale, store, sub, vector
 from teiscan_ephem.constants import SPHERE_RADIUS_KM
 
-FINE, COARSE = 0.1, 0.3  # step sizes, in local time scales: for answers, and for searching
+FINE, COARSE = 0.1, 0.5  # step sizes, in local time scales: for answers, and for searching
 _MOST_STEPS = 50_000
 
 

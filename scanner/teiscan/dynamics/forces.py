@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from teiscan.compiled import inlined, kernel
+from teiscan.compiled import fma, inlined, kernel
 from teiscan.dynamics.harmonics import LunarField
 from teiscan.dynamics.vectors import Array, Vector
 from teiscan_ephem.constants import DAY_S, EARTH_J2, EARTH_RADIUS_KM, GM_EARTH_KM3_S2, GM_MOON_KM3_S2, GM_SUN_KM3_S2
@@ -64,7 +64,8 @@ def sky_value(sky: Array, column: int, t: float) -> Vector:
     day, x = _day(sky, t)
     a = b = c = 0.0
     for k in range(TERMS - 1, -1, -1):
-        a, b, c = a * x + sky[day, k, column], b * x + sky[day, k, column + 1], c * x + sky[day, k, column + 2]
+        a, b = fma(a, x, sky[day, k, column]), fma(b, x, sky[day, k, column + 1])
+        c = fma(c, x, sky[day, k, column + 2])
     return a, b, c
 
 

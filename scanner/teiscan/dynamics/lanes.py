@@ -6,7 +6,7 @@ flight time. A lane's result depends on no other lane, so batching never changes
 
 import numpy as np
 
-from teiscan.compiled import inlined, kernel
+from teiscan.compiled import fma, inlined, kernel
 from teiscan.dynamics.forces import MOON, SUN, Forces, Masses, acceleration, sky_value
 from teiscan.dynamics.tableau import NODES, STAGES, WEIGHTS
 from teiscan.dynamics.vectors import Array, Vector
@@ -57,7 +57,8 @@ def _polynomial(work: Array, at: int, terms: int, tau: float) -> Vector:
     x = y = z = 0.0
     for n in range(terms):
         k = np.uint64(at + (terms - 1 - n) * _WIDE)
-        x, y, z = x * tau + work[k], y * tau + work[k + np.uint64(LANES)], z * tau + work[k + np.uint64(2 * LANES)]
+        x, y = fma(x, tau, work[k]), fma(y, tau, work[k + np.uint64(LANES)])
+        z = fma(z, tau, work[k + np.uint64(2 * LANES)])
     return x, y, z
 
 
@@ -85,7 +86,7 @@ def _fly_lanes(work: Array, stages: Array, masses: Masses, steps: Array) -> None
                 weight = h * h * WEIGHTS[i, j]
                 if weight != 0:
                     for k in range(_WIDE):
-                        work[_TRIAL + k] += weight * stages[j, k]
+                        work[_TRIAL + k] = fma(weight, stages[j, k], work[_TRIAL + k])
             if i < STAGES:
                 _pull_lanes(work, masses, 2 * (steps[step] + h * NODES[i]) - 1)
                 for k in range(_WIDE):

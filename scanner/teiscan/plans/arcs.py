@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from teiscan.compiled import kernel
-from teiscan.dynamics.flight import fly_in_place, pull
+from teiscan.dynamics.flight import FINE, fly_in_place, pull
 from teiscan.dynamics.forces import Forces, moon_motion
 from teiscan.dynamics.vectors import Array, Vector, add, cross, dot, mix, norm, scale, store, sub, unit, vector
 from teiscan_ephem.constants import EARTH_RATE_RAD_S, SPHERE_RADIUS_KM
@@ -98,6 +98,12 @@ def _arc(
 
 
 @kernel
+def _angle(y: complex, x: complex) -> complex:
+    """atan2, carrying the complex step."""
+    return complex(np.arctan2(y.real, x.real), (y.imag * x.real - x.imag * y.real) / (x.real**2 + y.real**2))
+
+
+@kernel
 def _apsis(gm: float, r: Vector, v: Vector, sign: float) -> complex:
     """The reciprocal of periapsis (sign +1) or apoapsis (-1)."""
     h = cross(r, v)
@@ -109,6 +115,24 @@ def _apsis(gm: float, r: Vector, v: Vector, sign: float) -> complex:
 def _lowest(gm: float, r: Vector, v: Vector, sense: float) -> complex:
     """The least radius on the coast after (sense +1) or before (-1) a burn."""
     return complex(1 / _apsis(gm, r, v, 1.0) if sense * dot(r, v).real < 0 else norm(r)) / LENGTH_UNIT_KM
+
+
+@kernel
+def _highest(forces: Forces, memo: Array, pace: float, t: complex, r: Vector, v: Vector, sense: float) -> complex:
+    """The reciprocal of the greatest lunar distance on the coast after (sense +1) or before (-1) a burn.
+
+    The Earth moves a wide apolune by a thousand kilometres, so the craft is flown to near it before it is read off.
+    """
+    gm, (moon, drift) = forces.masses.moon, _moon(forces, t)
+    near, w = sub(r, moon), sub(v, drift)
+    alpha = 2 / norm(near) - dot(w, w) / gm
+    if sense * dot(near, w).real < 0:
+        return complex(LENGTH_UNIT_KM / norm(near))
+    if alpha.real * SPHERE_RADIUS_KM > 1:
+        climb = dot(near, w) * np.sqrt(alpha / gm)
+        there = t + (_angle(climb, alpha * norm(near) - 1) + climb) / np.sqrt(gm * alpha * alpha * alpha)
+        (r, v), (moon, drift) = _arc(forces, memo, pace, t, there, r, v), _moon(forces, there)
+    return LENGTH_UNIT_KM * _apsis(gm, sub(r, moon), sub(v, drift), -1.0)
 
 
 @kernel
@@ -124,7 +148,7 @@ def _rows(
     """`count` is the number of burns from lunar orbit, or 0 for one Earth-centred burn at a fixed time."""
     gm = forces.masses.moon if count else forces.masses.earth
     t1, t_sphere, t_entry = x[FIRST], x[SPHERE_TIME], x[ENTRY]
-    r, v = _arc(forces, memos[0], min(pace, 0.1), c[PARKED], t1, vector(c, PARKED + 1), vector(c, PARKED + 4))
+    r, v = _arc(forces, memos[0], min(pace, FINE), c[PARKED], t1, vector(c, PARKED + 1), vector(c, PARKED + 4))
     moon, drift = _moon(forces, t1)
     near = sub(r, moon) if count else r
     after = _velocity(x, FIRST + LEAVE, c, LEAVE_BASIS, gm / norm(near))
@@ -151,9 +175,8 @@ def _rows(
             rows[PERILUNES + 2] = _lowest(gm, near, arrive, -1.0)
             wanted, going = _arc(forces, memos[2], pace, t, t_middle, r, add(arrive, drift))
             cost += _burn(burns, 1, t_middle, sub(going, coming), 1e-3)
-            moon, middle_drift = _moon(forces, t_middle)
-            rows[APOLUNES] = LENGTH_UNIT_KM * _apsis(gm, sub(reached, moon), sub(coming, middle_drift), -1.0)
-            rows[APOLUNES + 1] = LENGTH_UNIT_KM * _apsis(gm, sub(wanted, moon), sub(going, middle_drift), -1.0)
+            rows[APOLUNES] = _highest(forces, memos[5], pace, t_middle, reached, coming, -1.0)
+            rows[APOLUNES + 1] = _highest(forces, memos[6], pace, t_middle, wanted, going, 1.0)
             coming = add(arrive, drift)
         cost += _burn(burns, count - 1, t, sub(v, coming), 1e-3)
         store(rows, MIDDLE_GAP, scale(1 / LENGTH_UNIT_KM + 0j, sub(reached, wanted)))
@@ -169,9 +192,7 @@ def _rows(
     rows[COASTS + 2] = (t_sphere - t) / TIME_UNIT_S
     pole = unit(cross(entry, course))
     rows[COS_INCLINATION], rows[SOUTHWARD] = pole[2], cross(pole, unit(back))[2]
-    east = dot(entry, vector(c, MERIDIAN + 4)), dot(entry, vector(c, MERIDIAN + 1))
-    turning = (east[0].imag * east[1].real - east[1].imag * east[0].real) / (east[0].real ** 2 + east[1].real ** 2)
-    longitude = complex(np.arctan2(east[0].real, east[1].real), turning)
+    longitude = _angle(dot(entry, vector(c, MERIDIAN + 4)), dot(entry, vector(c, MERIDIAN + 1)))
     rows[LONGITUDE] = longitude - EARTH_RATE_RAD_S * (t_entry - c[MERIDIAN])
 
 
@@ -182,7 +203,7 @@ def evaluate_arcs(
     """The rows, their partials by the free variables, and each burn's time and vector."""
     x, rows = np.empty(VARIABLES, np.complex128), np.zeros(ROWS, np.complex128)
     result, partials = np.empty(ROWS), np.empty((ROWS, len(free)))
-    memos, burns = np.zeros((5, 9, 6)), np.zeros((max(count, 1), 4))
+    memos, burns = np.zeros((7, 9, 6)), np.zeros((max(count, 1), 4))
     for k in range(VARIABLES):
         x[k] = values[k]
     for column in range(len(free)):

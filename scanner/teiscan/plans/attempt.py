@@ -9,13 +9,13 @@ from teiscan.plans import arcs
 from teiscan.plans.corrector import Point, minimise, restore
 from teiscan.plans.goal import Goal
 from teiscan.plans.parking import SHORTEST_FLIGHT_S, Parking
-from teiscan.plans.path import lunar_apsides
+from teiscan.plans.path import SELENOCENTRIC, lunar_apsides
 from teiscan.plans.plan import Plan
 from teiscan.plans.shooting import Shooting
 from teiscan.plans.survey import Leads, sharpen
 from teiscan_ephem.constants import DAY_S
 
-_COST_TOLERANCE_KM_S = 2e-5
+_COST_TOLERANCE_KM_S = 5e-5
 _TIME_TOLERANCE_S = 20.0
 _LONGEST_TWO_IMPULSE_S = 2 * DAY_S
 _SLACK_KM_S = 1e-6  # keeps the flown plan inside a limit that the corrector meets only to its tolerance
@@ -36,9 +36,9 @@ class Attempt:
             self.shooting = Shooting(parking.forces, parking.initial, lead.sketch())
             self._hold_times(flight_s, duration_s)
             self._hold_entry()
-            # The corrector sees osculating apsides; the room left here covers the Earth's pull on them.
+            # The corrector reads apsides off conics; the room left here covers what the Earth adds to them.
             self._floors_km = parking.floor_km + np.array([0.005, 0.05, 0.05])
-            self._ceiling_km = goal.max_apolune_km - 20
+            self._ceiling_km = goal.max_apolune_km - 50
             self.shooting.hold_apsides(self._floors_km, self._ceiling_km)
             self.point = restore(self.shooting.problem(), self.shooting.start)
 
@@ -125,7 +125,8 @@ class Attempt:
                 return None
             apsides = np.array([lunar_apsides(coast) for coast in path.coasts[1:]])
             too_low = np.maximum(self.parking.floor_km - apsides[:, 0], 0.0)
-            too_high = apsides[:-1, 1].max(initial=0.0) - self.goal.max_apolune_km
+            at_middle = np.linalg.norm(path.coasts[1][-1, SELENOCENTRIC][:3]) if self.lead.count == 3 else 0.0
+            too_high = apsides[:-1, 1].max(initial=at_middle) - self.goal.max_apolune_km
             if not too_low.any() and too_high <= 0:
                 sphere_t = (point.rows[arcs.FIRST_TIME] + point.rows[arcs.DURATION]) * arcs.TIME_UNIT_S
                 plan = path.to_plan(self.parking.model, sphere_t)

@@ -9,10 +9,9 @@ import numpy as np
 from teiscan.dynamics.flight import fly, trace
 from teiscan.dynamics.forces import Forces, moon_state, standard_forces
 from teiscan.dynamics.harmonics import LunarField
-from teiscan.dynamics.kepler import shape
 from teiscan.dynamics.vectors import Array, as_vector, orbit_axes
 from teiscan.plans.plan import Burn, Plan, State
-from teiscan_ephem.constants import DAY_S, GM_MOON_KM3_S2, HOUR_S, MOON_RADIUS_KM
+from teiscan_ephem.constants import DAY_S, HOUR_S, MOON_RADIUS_KM
 from teiscan_ephem.frames import geodetic_deg
 from teiscan_ephem.kernel import open_kernel
 from teiscan_tables.answers import Entry
@@ -49,17 +48,16 @@ def entry_of(time_tdb_s: float, state: Array) -> Entry:
 
 def lunar_apsides(coast: Array) -> tuple[float, float]:
     """The least distance from the Moon along a coast, and its highest apolune (0 if it has none)."""
-    states = coast[:, SELENOCENTRIC]
-    radii, rates = np.linalg.norm(states[:, :3], axis=1), np.einsum("ij,ij->i", states[:, :3], states[:, 3:])
-    lowest, highest = float(radii.min()), 0.0
-    for n in np.flatnonzero(rates[:-1] * rates[1:] < 0):
-        nearest = n + int(abs(rates[n + 1]) < abs(rates[n]))
-        alpha, e, perilune = shape(GM_MOON_KM3_S2, as_vector(states[nearest, :3]), as_vector(states[nearest, 3:]))
-        if rates[n] < 0:
-            lowest = min(lowest, perilune if radii[nearest] < 2e4 else lowest)
-        else:
-            highest = max(highest, (1 + e) / alpha if alpha > 0 else radii[nearest])
-    return lowest, highest
+    r, v = coast[:, SELENOCENTRIC].reshape(-1, 2, 3).transpose(1, 0, 2)
+    squares, rates = (r * r).sum(1), 2 * (r * v).sum(1)
+    lowest, highest, x = squares.min(), 0.0, np.linspace(0, 1, 101)
+    for n in np.flatnonzero(rates[:-1] * rates[1:] < 0):  # A cubic in the squared distance is good to about a metre.
+        start, end = rates[n : n + 2] * (coast[n + 1, TIME] - coast[n, TIME])
+        between = (
+            squares[n] + (squares[n + 1] - squares[n]) * x * x * (3 - 2 * x) + x * (1 - x) * (start * (1 - x) - end * x)
+        )
+        lowest, highest = min(lowest, between.min()), max(highest, between.max() * (start > 0))
+    return math.sqrt(lowest), math.sqrt(highest)
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def search(parking: Parking, goal: Goal) -> Plan | NoPlan:
                 for attempt in tried[count]:
                     if attempt.fits and (plan := attempt.plan()) and plan.total_dv_km_s <= goal.budget_km_s:
                         return plan
-    surveys = {count: surveys.get(count) or survey(parking, goal, count) for count in counts}
+    surveys |= {count: survey(parking, goal, count) for count in counts if count not in surveys}
     best = _cheapest(parking, goal, surveys, tried)
     if best is None:
         return NoPlan(_why_none(goal, list(surveys.values())))
@@ -65,7 +65,7 @@ def cheap_attempts(parking: Parking, goal: Goal, leads: Leads, only_to_budget: b
         rival = leads.cost[n] < leads.cost.min() + _RIVAL_KM_S
         if not np.isfinite(leads.cost[n]) or (seen and not rival) or len(seen) == 3 or failures == 5:
             return
-        if valleys[n] not in seen:
+        if valleys[n] not in seen and not (seen and goal.return_inclination_deg is None and _slopes_inward(leads, n)):
             attempt = Attempt(parking, goal, leads[[n]]).cheapen(only_to_budget)
             failures += attempt.point is None
             if attempt.point is not None:
@@ -73,6 +73,16 @@ def cheap_attempts(parking: Parking, goal: Goal, leads: Leads, only_to_budget: b
                 yield attempt
             if (other := attempt.other_lap()) and other.cheapen(only_to_budget).point is not None:
                 yield other
+
+
+def _slopes_inward(leads: Leads, n: int) -> bool:
+    """Whether a heading nearer due east is cheaper, so that the corrector would only slide back there."""
+    alike = (
+        (leads.extra_s == leads.extra_s[n]) & (leads.after_t == leads.after_t[n]) & (leads.family == leads.family[n])
+    )
+    alike &= np.abs(leads.flight_s - leads.flight_s[n]) < 3e4
+    toward = (leads.side - leads.side[n]) * np.sign(math.pi / 2 - 1e-9 - leads.side[n])
+    return bool((leads.cost[alike & (toward > 0) & (toward < 0.6)] < leads.cost[n]).any())
 
 
 def _earliest(parking: Parking, goal: Goal, leads: Leads) -> list[Attempt]:
@@ -105,6 +115,8 @@ def _cheapest(parking: Parking, goal: Goal, surveys: dict[int, Leads], tried: di
     for count, leads in sorted(surveys.items(), key=lambda item: item[1].cost.min()):
         if best is not None and leads.cost.min() - _HOPE_KM_S[count] > best.total_dv_km_s:
             continue
+        if best is not None and count == 2 and leads.cost.min() > min(surveys[n].cost.min() for n in surveys) + 0.01:
+            continue  # Two impulses that do not win on conics are one impulse and a slow search to find that out.
         done = count in tried and not any(attempt.fits for attempt in tried[count])
         for attempt in sorted(tried[count] if done else cheap_attempts(parking, goal, leads), key=lambda a: a.cost):
             if best is None or score(attempt.cost, count) < score(best.total_dv_km_s, len(best.burns)):

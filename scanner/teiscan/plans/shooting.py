@@ -128,13 +128,17 @@ class Shooting:
     def problem(self, pace: float = COARSE) -> Problem:
         return Problem(partial(self._point, pace=pace), self.low.copy(), self.high.copy())
 
-    def flown(self, point: Point, spacing: float = 0.2) -> Flight | None:
-        """Close the gaps with fine steps, then fly the burns end to end; None if that misses the corridor."""
+    def polished(self, point: Point) -> tuple[Array, Array] | None:
+        """The rows and the burns, with the gaps closed in fine steps."""
         fine = self.problem(FINE)
-        polished = restore(fine, point.x, 2e-11, rounds=6, cuts=1) or restore(fine, point.x, 1e-8, rounds=6)
-        if polished is None:
+        closed = restore(fine, point.x, 2e-11, rounds=6, cuts=1) or restore(fine, point.x, 1e-8, rounds=6)
+        return closed and self._arcs(closed.x, FINE)[::2]
+
+    def flown(self, point: Point, spacing: float = 0.2) -> Flight | None:
+        """The burns flown end to end; None if that misses the corridor."""
+        if (polished := self.polished(point)) is None:
             return None
-        rows, _, burns = self._arcs(polished.x, FINE)
+        rows, burns = polished
         epoch, radius_km = self.forces.epoch_tdb_s, float(np.linalg.norm(self.sketch.entry[:3]))
         burns[:, 0] = np.maximum(burns[:, 0] + epoch, self.initial.time_tdb_s) - epoch  # as the plan will state them
         path = fly_burns(self.forces, self.initial, burns, rows[arcs.ENTRY_TIME] * TIME_UNIT_S, radius_km, spacing)

@@ -95,7 +95,7 @@ def survey(parking: Parking, goal: Goal, count: int, extra_hours: tuple[float, .
     leads = first_leads(parking, count, extras, sides, flights, afters[:: max(stride, 1)], families)
     rough = goal.entry_time is None and goal.entry_longitude_deg is None and 0 < parking.period_s < 6 * HOUR_S
     for _ in range(1 if rough else 2):
-        leads = sharpen(parking, goal, leads, rounds=25)
+        leads = sharpen(parking, goal, leads, rounds=15)
     return leads
 
 

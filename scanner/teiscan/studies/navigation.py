@@ -61,9 +61,17 @@ class Filter:
         self.covariance = np.tile(np.diag(sigma**2), (len(truth), 1, 1))
 
     def coast(self, start: float, stop: float) -> None:
-        _, self.estimate, matrix = fly(self.forces, start, stop, self.estimate, stm=True)
-        root = self.tracking.drift_root(stop - start)
-        self.covariance = matrix @ self.covariance @ matrix.mT + root @ root.T
+        """Near the Moon a position error feels gravity that the transition matrix leaves out; that counts as noise."""
+        dt, (middle, halfway, first) = (
+            stop - start,
+            fly(self.forces, start, (start + stop) / 2, self.estimate, stm=True),
+        )
+        _, self.estimate, second = fly(self.forces, middle, stop, halfway, stm=True)
+        covariance = first @ self.covariance @ first.mT
+        distance = np.linalg.norm(halfway[:, :3] - moon_state(self.forces, (start + stop) / 2)[:3], axis=1)
+        unseen = 3 * self.forces.masses.moon * np.einsum("nii->n", covariance[:, :3, :3]) / distance**4
+        steady, root = np.kron([[dt**4 / 4, dt**3 / 2], [dt**3 / 2, dt**2]], np.eye(3)), self.tracking.drift_root(dt)
+        self.covariance = second @ covariance @ second.mT + root @ root.T + unseen[:, None, None] ** 2 * steady / 3
 
     def burn(self, commanded: Array, error_covariance: Array) -> None:
         self.estimate[:, 3:] += commanded

@@ -1,6 +1,7 @@
 """One chunk of a scan, from its inputs to Parquet bytes. It touches no disk, so any worker can run it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class Finished:
 def compute_chunk(contents: Contents, source: Excerpt, chunk: Chunk) -> Finished:
     manifest, model, knots = contents
     settings, times = TableSettings(**manifest["settings"]), tdb_from_utc_many(chunk.labels_us)
-    columns, schema = departure_columns(Surfaces(settings, model, knots), chunk), rows.DEPARTURES
+    columns, schema = _departure_columns(Surfaces(settings, model, knots), chunk), rows.DEPARTURES
     if settings.fly:
         from teiscan.sweep.flown import flown_columns
 
@@ -89,35 +90,46 @@ def _vinf_columns(source: Excerpt, settings: TableSettings, chunk: Chunk) -> dic
     )
 
 
-def _choose(surfaces: Surfaces, times: Array, planes: Any) -> tuple[Any, Any, Array]:
+@lru_cache(maxsize=2)
+def _planes(settings: TableSettings) -> tuple[Array, Array, tuple[Any, Any]]:
+    """Inclinations and nodes, and the planes as `choose_cells` takes them."""
+    inclination, node = settings.planes()
+    normals = np.round(np.transpose(plane_normal(inclination, node)), 9)
+    opposite = normals @ (1e-7, 3e-4, 1.0) < 0
+    distinct, places = np.unique(np.where(opposite[:, None], -normals, normals) + 0.0, axis=0, return_inverse=True)
+    return inclination, node, (np.array(basis(*distinct.T), np.float32), 2 * places + opposite)
+
+
+def _choose(surfaces: Surfaces, times: Array, planes: tuple[Any, Any]) -> tuple[Any, Any, Array]:
     """For each time and plane: the kernel's results, the candidate (-1 for none) and its time on the sphere."""
-    results = np.empty((len(times), cells.RESULTS, planes.shape[1]), np.float32)
-    candidate, soi = np.empty(results[:, 0].shape, np.intp), np.empty(results[:, 0].shape)
-    limit = np.float32(surfaces.settings.budget_km_s - ROUNDING_KM_S)
+    count, limit = len(planes[1]), np.float32(surfaces.settings.budget_km_s - ROUNDING_KM_S)
+    results = np.empty((cells.RESULTS, len(times) * count), np.float32)
+    candidate, soi = np.empty(len(times) * count, np.intp), np.empty(len(times) * count)
     knots, shares = np.divmod(times / STEP_S, 1.0)
+    surfaces.prepare(range(int(knots[0]), int(knots[-1]) + 2))
+    rotations = surfaces.knots.moon_at(times)[:, ROTATION].reshape(-1, 3, 3)
     for knot in np.unique(knots).astype(int).tolist():
         here, order = np.flatnonzero(knots == knot), surfaces.preferred(knot)
         ends, share = (surfaces[knot], surfaces[knot + 1]), shares[here, None]
         exits = times[here, None] + ends[0].delay_s[order] * (1 - share) + ends[1].delay_s[order] * share
-        rotations = surfaces.knots.moon_at(times[here])[:, ROTATION].reshape(-1, 3, 3)
-        asymptotes = (surfaces.knots.returns_at(exits, surfaces.which[order], V_INF) @ rotations.mT).astype(np.float32)
+        asymptotes = (surfaces.knots.returns_at(exits, surfaces.which[order])[..., V_INF] @ rotations[here].mT).astype(
+            np.float32
+        )
         forms = np.array([end.forms.transpose(1, 0, 2)[order] for end in ends])
         scalars = np.array([np.vstack([end.powers, surfaces.margins]).T[order] for end in ends])
-        for n, at in enumerate(here):
-            blend = np.float32(shares[at])
+        impulses, numbers = surfaces.impulses[order], np.append(order, -1)
+        for n, at in enumerate(here.tolist()):
+            blend, part = np.float32(shares[at]), slice(at * count, (at + 1) * count)
             cells.choose_cells(
-                forms, scalars, blend, surfaces.impulses[order], asymptotes[n], planes, limit, results[at]
+                (forms, scalars), blend, impulses, asymptotes[n], planes, limit, results, candidate, part.start
             )
-        place = results[here, cells.CHOICE].astype(np.intp)
-        candidate[here] = np.append(order, -1)[place]
-        soi[here] = np.take_along_axis(np.pad(exits, ((0, 0), (0, 1)), constant_values=np.nan), place, axis=1)
-    return results, candidate.ravel(), soi.ravel()
+            soi[part], candidate[part] = np.append(exits[n], np.nan)[candidate[part]], numbers[candidate[part]]
+    return results, candidate, soi
 
 
-def departure_columns(surfaces: Surfaces, chunk: Chunk) -> dict[str, Any]:
-    times, (inclination, node) = tdb_from_utc_many(chunk.labels_us), surfaces.settings.planes()
-    results, candidate, soi = _choose(surfaces, times, np.array(basis(*plane_normal(inclination, node)), np.float32))
-    cost, margin, dv_1, dv_2, dv_3, needed, i_inf = (results[:, row].ravel() for row in range(cells.CHOICE))
+def _departure_columns(surfaces: Surfaces, chunk: Chunk) -> dict[str, Any]:
+    times, (inclination, node, planes) = tdb_from_utc_many(chunk.labels_us), _planes(surfaces.settings)
+    (cost, margin, dv_1, dv_2, dv_3, needed, i_inf), candidate, soi = _choose(surfaces, times, planes)
     chosen = _return_columns(surfaces.settings, np.append(surfaces.which, -1)[candidate])
     return {
         "time_utc": np.repeat(chunk.labels_us, len(node)),

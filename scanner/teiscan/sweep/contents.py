@@ -21,7 +21,7 @@ from teiscan_tables.manifest import Manifest, digest, file_record
 from teiscan_tables.settings import TableSettings
 from teiscan_tables.timescales import tdb_from_utc_many, utc_text
 
-REACH_S = 11 * DAY_S  # no return, tabled or planned, ends later than this after its time in orbit
+REACH_S = 12 * DAY_S  # no return, tabled or planned, ends later than this after its time in orbit
 _CONSTANTS = "GM_EARTH_KM3_S2 GM_MOON_KM3_S2 GM_SUN_KM3_S2 EARTH_J2 EARTH_RADIUS_KM MOON_RADIUS_KM SPHERE_RADIUS_KM"
 
 
@@ -68,7 +68,7 @@ def build_contents(
         returns[known.first - wanted.start :][: len(known.returns)] = known.returns
         missing = [range(wanted.start, known.first), range(known.first + len(known.returns), wanted.stop)]
     blocks = [(first, min(first + BLOCK, part.stop)) for part in missing for first in part[::BLOCK]]
-    fixed, longest_s = TableSettings(**manifest["settings"]), max(settings.flight_days) * DAY_S
+    fixed, longest_s = TableSettings(**manifest["settings"]), (1 + max(settings.flight_days)) * DAY_S
     tasks = ((a, (excerpt(source, a * STEP_S, b * STEP_S + longest_s), fixed, a, b)) for a, b in blocks)
     progress("Solving returns", 0, len(blocks))
     for done, (first, values) in enumerate(run_tasks(pool, solve_knots, tasks), 1):

@@ -28,7 +28,7 @@ from teiscan_tables.costs import (
 )
 
 # Impulses, and hours beyond a direct escape. For three impulses that is about the ellipse's period.
-KINDS = ((1, 0), (2, 1), (2, 3), (2, 8), (3, 6), (3, 10), (3, 16), (3, 26), (3, 42), (3, 70))
+KINDS = ((1, 0), (2, 1), (2, 3), (2, 8), (3, 6), (3, 11), (3, 19), (3, 32), (3, 49), (3, 70))
 
 _SPEEDS = (FASTEST_KM_S + SLOWEST_KM_S + (FASTEST_KM_S - SLOWEST_KM_S) * np.cos(np.linspace(0.15, 3, 7))) / 2
 _TILTS = np.radians([1, 3, 6, 10, 15, 21, 28, 36, 45, 54, 63, 72, 80, 87])
@@ -42,13 +42,17 @@ def altitude_scale(altitude_km: float) -> float:
 
 
 def kinds_for(altitude_km: float, max_apolune_km: float) -> list[int]:
-    """The kinds whose ellipse is well clear of the orbit and under the highest apolune."""
+    """The kinds whose ellipse is well clear of the orbit and of the highest apolune."""
     radius = MOON_RADIUS_KM + altitude_km
 
     def apolune(hours: float) -> float:
         return float(2 * (GM_MOON_KM3_S2 * (hours * HOUR_S / (2 * math.pi)) ** 2) ** (1 / 3) - radius)
 
-    return [n for n, (count, hours) in enumerate(KINDS) if count < 3 or 2.5 * radius < apolune(hours) < max_apolune_km]
+    return [
+        n
+        for n, (count, hours) in enumerate(KINDS)
+        if count < 3 or 2.5 * radius < apolune(hours) < max_apolune_km / 1.05
+    ]
 
 
 def conic_physics(kind: int, altitude_km: float, min_altitude_km: float, max_apolune_km: float) -> tuple[Array, float]:

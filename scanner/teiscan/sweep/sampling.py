@@ -1,6 +1,7 @@
 """Returns through time: a table's knots, and its V-infinity rows."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import fields
 
 import numpy as np
@@ -31,8 +32,15 @@ def _return_arrays(settings: TableSettings) -> tuple[Array, Array, Array, Corrid
     return days * DAY_S, inclination, side, Corridor(settings.entry_radius_km, settings.entry_angle_deg)
 
 
-def _forces(source: Source, settings: TableSettings, times: Array) -> Forces:
-    return standard_forces(source, times[0], times[-1] + max(settings.flight_days) * DAY_S)
+def _by_day(source: Source, settings: TableSettings, times: Array) -> Iterator[tuple[Forces, Array]]:
+    """Times, counted from the start of their own day so that no result depends on which others are asked for."""
+    days = np.array([day_of(t) for t in times])
+    for day in np.unique(days).tolist():
+        start = day_start_tdb_s(day)
+        yield (
+            standard_forces(source, start, start + (1 + max(settings.flight_days)) * DAY_S),
+            times[days == day] - start,
+        )
 
 
 def knot_values(returns: Returns, soi_tdb_s: Array, flight_s: Array) -> Array:
@@ -50,12 +58,18 @@ def knot_values(returns: Returns, soi_tdb_s: Array, flight_s: Array) -> Array:
     return np.where((clear & (returns.status == OK))[:, None], values, np.nan)
 
 
+def _joined(parts: list[Returns]) -> Returns:
+    return Returns(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Returns)))
+
+
 def solve_knots(source: Source, settings: TableSettings, first: int, stop: int) -> NDArray[np.float32]:
-    times = STEP_S * np.arange(first, stop)
-    forces, (flight_s, inclination, side, corridor) = _forces(source, settings, times), _return_arrays(settings)
-    t = times[:, None] - forces.epoch_tdb_s
-    returns = solve_returns(forces, t, flight_s, inclination, side, corridor, fresh_partials=True)
-    values = knot_values(returns, np.repeat(times, len(side)), np.tile(flight_s, len(times)))
+    times, (flight_s, inclination, side, corridor) = STEP_S * np.arange(first, stop), _return_arrays(settings)
+    days = _by_day(source, settings, times)
+    parts = [
+        solve_returns(forces, t[:, None], flight_s, inclination, side, corridor, fresh_partials=True)
+        for forces, t in days
+    ]
+    values = knot_values(_joined(parts), np.repeat(times, len(side)), np.tile(flight_s, len(times)))
     return values.reshape(len(times), len(side), -1).astype(np.float32)
 
 
@@ -73,18 +87,14 @@ def assemble_knots(source: Kernel, first: int, returns: NDArray[np.float32]) -> 
 
 def solve_rows(source: Source, settings: TableSettings, times: Array, flyer: Flyer = fly_back) -> Returns:
     """Every return at every one of some rising times, returns running fastest."""
-    days = np.array([day_of(t) for t in times])
-    parts = [_solve_day(source, settings, day, times[days == day], flyer) for day in np.unique(days).tolist()]
-    return Returns(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Returns)))
+    return _joined([_solve_day(forces, settings, t, flyer) for forces, t in _by_day(source, settings, times)])
 
 
-def _solve_day(source: Source, settings: TableSettings, day: int, times: Array, flyer: Flyer) -> Returns:
+def _solve_day(forces: Forces, settings: TableSettings, t: Array, flyer: Flyer) -> Returns:
     """Start from cubics through four fixed times of the day, so that most returns take one or two arcs."""
     anchor_t = np.linspace(0.0, DAY_S, 4)
-    forces = _forces(source, settings, day_start_tdb_s(day) + anchor_t)
     flight_s, inclination, side, corridor = _return_arrays(settings)
     anchors = solve_returns(forces, anchor_t[:, None], flight_s, inclination, side, corridor, flyer=flyer)
-    t = times - forces.epoch_tdb_s
     weights = cubic_weights(3 * t[:, None, None] / DAY_S - 1)
     known = np.hstack([anchors.unknowns, anchors.partials.reshape(-1, 24)]).reshape(4, len(side), -1)
     known[..., RA] = np.unwrap(known[..., RA], axis=0)

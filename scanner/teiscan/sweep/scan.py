@@ -20,9 +20,11 @@ from teiscan_ephem.fits import excerpt
 from teiscan_ephem.kernel import Kernel, open_kernel
 from teiscan_tables.archive import Contents, encode_archive, read_contents
 from teiscan_tables.errors import TableError
-from teiscan_tables.manifest import DATASETS, LOOKUP, Manifest, read_manifest
+from teiscan_tables.manifest import DATASETS, LOOKUP, Manifest, read_manifest, sibling
 from teiscan_tables.timescales import tdb_from_utc_many, utc_text
-from teiscan_tables.writer import Draft, recover, sibling
+from teiscan_tables.writer import Draft, recover
+
+_FEW_CHUNKS = 60  # are done before a new process would have loaded
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,10 @@ def scan(
         if present is not None:
             with suppress(TableError):  # A damaged table is mended by computing again what cannot be read.
                 known = read_contents(table)[2]
-        with executor(workers, scheduler, processes=settings.fly) as pool:
+        keyed = {chunk.key(manifest["rows_digest"]): chunk for chunk in settings.chunks()}
+        lengthy = settings.fly or len(keyed.keys() - (present["chunks"] if present else ())) > _FEW_CHUNKS
+        with executor(workers, scheduler, compute_chunk.__module__ if lengthy else None) as pool:
             contents, draft = build_contents(settings, manifest, pool, progress, known), Draft(table, present)
-            keyed = {chunk.key(manifest["rows_digest"]): chunk for chunk in settings.chunks()}
             missing = [key for key in keyed if not draft.reuse(key)]
             tasks = ((key, _task(contents, open_kernel(settings.kernel), keyed[key])) for key in missing)
             progress("Scanning planes", 0, len(missing))

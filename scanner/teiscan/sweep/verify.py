@@ -78,7 +78,8 @@ def verify(
     """Raises `TableError` for a damaged file. Each sampled cell is flown from a random place in its orbit."""
     count = int(in_range("samples", samples, 0, 1e6))
     rng, table = np.random.default_rng(int(in_range("seed", seed, 0, 2**53))), open_table(path)
-    check_all(Path(path), table.manifest)
+    if table.manifest["files"]:  # An export has none: its archive's checksums were tested as it was read.
+        check_all(Path(path), table.manifest)
     settings, source = TableSettings(**table.manifest["settings"]), kernel_of(table, kernel) if count else None
     step_s, planes, flights = settings.step_hours * 3600, np.transpose(settings.planes()), []
     times = clock_grid(table.start_tdb_s, step_s, table.manifest["times"])

@@ -1,11 +1,14 @@
 """Where a scan's tasks run: threads, processes or a Dask cluster, all behind `Executor`."""
 
-import multiprocessing
 import os
+import signal
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from importlib.metadata import version
 from itertools import islice
 from typing import Any, TypeVar
@@ -30,29 +33,72 @@ def worker_count(workers: int | None) -> int:
     return int(in_range("workers", workers, 1, 1024))
 
 
-def _exit_with_parent() -> None:
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+def _serve(parent: int, module: str) -> None:
+    """Ready a worker process. It leaves interrupts to its parent, and ends if that is killed."""
 
-    threadpool_limits(1)
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    import_module(module)
+
+
+class _Processes(ThreadPoolExecutor):
+    """Runs one task at a time in this process, which is already warm, and the others in new ones.
+
+    loky starts them without forking, and without running the caller's script again.
+    """
+
+    def __init__(self, count: int, module: str) -> None:
+        from loky import ProcessPoolExecutor
+
+        super().__init__(2 * count - 1)
+        self._here = threading.Lock()
+        one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        self._others = ProcessPoolExecutor(
+            count - 1, initializer=_serve, initargs=(os.getpid(), module), env=one_thread
+        )
+        self._others.submit(int)  # starts them now, so that they load while this process prepares
+
+    def _run(self, task: Callable[[], _Result]) -> _Result:
+        if not self._here.acquire(blocking=False):
+            try:
+                result: _Result = self._others.submit(task).result()
+            except BrokenExecutor:
+                raise InputError(
+                    "A worker process died, perhaps for lack of memory. Run again with fewer --workers."
+                ) from None
+            return result
+        try:
+            return task()
+        finally:
+            self._here.release()
+
+    def submit(self, function: Callable[..., _Result], /, *arguments: Any, **named: Any) -> Future[_Result]:
+        return super().submit(self._run, partial(function, *arguments, **named))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        super().shutdown(wait=False, cancel_futures=cancel_futures)
+        self._others.shutdown(kill_workers=True)
 
 
 @contextmanager
 def executor(
-    workers: int | None, scheduler: str | None = None, processes: bool = False
+    workers: int | None, scheduler: str | None = None, processes_for: str | None = None
 ) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many tasks to keep in it. Kernels release the GIL; the planner needs `processes`."""
+    """An executor, and how many tasks to keep in it.
+
+    Threads start at once but share the GIL, so long jobs ask for processes, naming the module that these will need.
+    """
     count = worker_count(workers)
     if scheduler is not None:
         with _cluster(scheduler) as cluster:
             yield cluster
         return
-    pool: Executor = ThreadPoolExecutor(count)
-    if processes and count > 1:
-        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _exit_with_parent)
+    pool = _Processes(count, processes_for) if processes_for and count > 1 else ThreadPoolExecutor(count)
     try:
         with threadpool_limits(1):  # The matrices are small, and BLAS's own threads would only fight the workers.
             yield pool, 2 * count + 1
