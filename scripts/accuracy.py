@@ -77,11 +77,13 @@ def tables(options: argparse.Namespace) -> None:
     flights = np.array([case["flight"] for case in cases if "flight" in case])
     verdict, planned = judge(flights, 0, len(cases)), [case for case in cases if "plan" in case]
     print(
-        f"{len(cases)} cases at {options.altitude_km:g} km, budgets {options.budgets}: {verdict.flights} called feasible"
+        f"{len(cases)} cases at {options.altitude_km:g} km, budgets {options.budgets}: "
+        f"{verdict.flights} called feasible"
     )
     print(f"  within budget {verdict.within_budget}; at most cost plus margin {verdict.within_margin}", end="; ")
     print(
-        f"at least cost less margin {(flights[:, 4] >= flights[:, 2] - flights[:, 3]).sum()}; mean margin {1e3 * flights[:, 3].mean():.1f} m/s"
+        f"at least cost less margin {(flights[:, 4] >= flights[:, 2] - flights[:, 3]).sum()}; "
+        f"mean margin {1e3 * flights[:, 3].mean():.1f} m/s"
     )
     print(f"  confirmed by SciPy {sum(case['flies'] for case in planned)} of {len(planned)}", end="; ")
     print(f"entry within {max(abs(case['late_h']) for case in planned):.2f} h of the table's")
@@ -166,7 +168,8 @@ def literature(options: argparse.Namespace) -> None:
         plan = plan_return(*published.apollo_case(number))
         print(f"Apollo {number}: {1e3 * plan.total_dv_km_s:.1f} m/s, flown {1e3 * flown:.1f}", end="; ")
         print(
-            f"entry {published.ground_distance_km(plan.entry, *point):.1f} km and {1e3 * abs(plan.entry.speed_km_s - speed):.2f} m/s off"
+            f"entry {published.ground_distance_km(plan.entry, *point):.1f} km and "
+            f"{1e3 * abs(plan.entry.speed_km_s - speed):.2f} m/s off"
         )
 
 

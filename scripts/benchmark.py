@@ -98,7 +98,8 @@ def kernels() -> None:
     peer = min(trials, key=lambda trial: best_s(partial(trial, *arcs), 3, trial))
     ours, theirs = best_s(partial(fly_back, *arcs), 9) / count, best_s(partial(peer, *arcs), 9, peer) / count
     print(
-        f"heyoka's best: {peer.lanes} lanes, order {peer.integrator.order}. Worst errors in km and mm/s: {errors(fly_back).round(3)}, heyoka {errors(peer).round(3)}"
+        f"heyoka's best: {peer.lanes} lanes, order {peer.integrator.order}. Worst errors in km and mm/s: "
+        f"{errors(fly_back).round(3)}, heyoka {errors(peer).round(3)}"
     )
     print(f"Return arc: {1e6 * ours:.2f} us, heyoka {1e6 * theirs:.2f} us: {theirs / ours:.1f} times (1.5 or more)")
 
@@ -108,7 +109,8 @@ def kernels() -> None:
     ours = best_s(partial(solve_rows, source, settings, times)) / len(found.status)
     theirs = best_s(partial(solve_rows, source, settings, times, peer), 5, peer) / len(found.status)
     print(
-        f"V-infinity: {1e6 * ours:.1f} us, heyoka under the same Newton {1e6 * theirs:.1f} us: {theirs / ours:.1f} times (2)"
+        f"V-infinity: {1e6 * ours:.1f} us, heyoka under the same Newton {1e6 * theirs:.1f} us: "
+        f"{theirs / ours:.1f} times (2)"
     )
     began, each = time.perf_counter(), len(settings.returns)
     for n, (days, inclination, branch) in enumerate(settings.returns):
@@ -148,14 +150,16 @@ def scans(folder: Path, decade: bool) -> None:
     size_mb = sum(path.stat().st_size for path in table.rglob("*.*")) / 1e6
     print(f"A year, 5 degrees: {year_s:.1f} s in {year_mb:.0f} MB (1000), making {size_mb:.0f} MB")
     print(
-        f"  PyArrow on one thread {one:.1f} s: {year_s / one:.1f} times as long; on two {two:.1f} s: {year_s / two:.1f} times (5)"
+        f"  PyArrow on one thread {one:.1f} s: {year_s / one:.1f} times as long; "
+        f"on two {two:.1f} s: {year_s / two:.1f} times (5)"
     )
     print(f"One worker: {alone_s:.1f} s: two are {alone_s / year_s:.2f} times as fast (1.8)")
     if decade:
         long_s, long_mb = scan(folder / "decade", 3650, 2)
         shutil.rmtree(folder / "decade")
         print(
-            f"Ten years: {long_s:.0f} s in {long_mb:.0f} MB: {long_s / year_s:.1f} times the time (11), {long_mb / year_mb:.2f} times the memory"
+            f"Ten years: {long_s:.0f} s in {long_mb:.0f} MB: {long_s / year_s:.1f} times the time (11), "
+            f"{long_mb / year_mb:.2f} times the memory"
         )
 
 
@@ -183,7 +187,8 @@ def queries(folder: Path) -> None:
     ours = best_s(lambda: [table.v_inf(t, 3.0, 60.0, "northbound") for t, _, _ in few]) / len(few)
     theirs = best_s(lambda: [grid([t]) for t, _, _ in few]) / len(few)
     print(
-        f"V-infinity query: {1e6 * ours:.1f} us, RegularGridInterpolator (linear, one axis) {1e6 * theirs:.1f} us: {theirs / ours:.1f} times (3)"
+        f"V-infinity query: {1e6 * ours:.1f} us, RegularGridInterpolator (linear, "
+        f"one axis) {1e6 * theirs:.1f} us: {theirs / ours:.1f} times (3)"
     )
 
     first_us, batch_us = (1e6 * best_s(lambda: table.query_many(times, inclinations, nodes), n) / count for n in (1, 3))
@@ -197,7 +202,8 @@ def queries(folder: Path) -> None:
         min, zip(*((process(answer, path), process("import pyarrow.parquet")) for _ in range(9)), strict=True)
     )
     print(
-        f"New process to first answer: {1e3 * ours:.0f} ms in {peak_mb:.0f} MB (150), importing pyarrow.parquet {1e3 * theirs:.0f} ms: {ours / theirs:.2f} times (1.5)"
+        f"New process to first answer: {1e3 * ours:.0f} ms in {peak_mb:.0f} MB (150), "
+        f"importing pyarrow.parquet {1e3 * theirs:.0f} ms: {ours / theirs:.2f} times (1.5)"
     )
     process(
         "from teiscan.cli.main import main; raise SystemExit(main())", "export", path, "--out", folder / "onboard.npz"

@@ -10,8 +10,8 @@ import pytest
 
 from teiscan import lunar_orbit, read_gravity, read_plan, read_state
 from teiscan.dynamics.kepler import coast
-from teiscan.files.config import KEYS, read_config
 from teiscan.files.lguess import read_lguess
+from teiscan.sweep.config import KEYS, read_config
 from teiscan_tables import InputError
 from teiscan_tables.queries import read_queries
 from teiscan_tables.times import read_time
@@ -81,7 +81,8 @@ def test_the_wrong_kind_of_file_is_refused(write, name, data, words):
             "time,inclination_deg,node_deg,budget_km_s", " Time (UTC), Inclination (deg) ,NODE DEG,Budget (km/s)"
         ),
         QUERIES.replace(",", "\t"),
-        ',note,node_deg,time,inclination_deg,budget_km_s\n0,"a, b",35,2027-01-10 06:00,"90,5",1.25\n1,=x,\u221212.5,2027-01-11,1e1\n',
+        ',note,node_deg,time,inclination_deg,budget_km_s\n0,"a, '
+        'b",35,2027-01-10 06:00,"90,5",1.25\n1,=x,\u221212.5,2027-01-11,1e1\n',
     ],
 )
 def test_queries_as_spreadsheets_save_them(write, text):
@@ -92,12 +93,18 @@ def test_queries_as_spreadsheets_save_them(write, text):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("90.5", "ninety", "row 2, column inclination_deg: 'ninety'"), (",10,", ",181,", "row 3, column inclination_deg"),
-        ("1.25", "1500", "row 2, column budget_km_s.*m/s"), ("2027-01-11T00:00", "03/04/2027", "row 3, column time.*ambiguous"),
-        (",35,", ",,", "row 2, column node_deg.*empty"), ("90.5", "90,5", "row 2: 5 cells"), ("node_deg", "raan", "no column node_deg"),
-        ("budget_km_s", "budget", "Did you mean budget_km_s"), (",35,", ',"1,234",', "decimals or thousands"),
+        ("90.5", "ninety", "row 2, column inclination_deg: 'ninety'"),
+        (",10,", ",181,", "row 3, column inclination_deg"),
+        ("1.25", "1500", "row 2, column budget_km_s.*m/s"),
+        ("2027-01-11T00:00", "03/04/2027", "row 3, column time.*ambiguous"),
+        (",35,", ",,", "row 2, column node_deg.*empty"),
+        ("90.5", "90,5", "row 2: 5 cells"),
+        ("2027-01-11T00:00", "#N/A", "row 3, column time"),
+        ("node_deg", "raan", "no column node_deg"),
+        ("budget_km_s", "budget", "Did you mean budget_km_s"),
+        (",35,", ',"1,234",', "decimals or thousands"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_cell_is_named(write, old, new, words):
     with pytest.raises(InputError, match=words):
         read_queries(write(QUERIES.replace(old, new)))
@@ -135,11 +142,19 @@ def test_the_example_settings_name_every_key_and_flags_win(cli):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("budget = 1.4", "Did you mean 'budget_km_s'"), ("budget_km_s = 1500", "m/s"), ("budget_km_s = 1,5", "not valid TOML"),
-        ('days = "many"', "days is 'many'"), ("out = 3", "plain text"), ('out = "C:\\tables"', "plain text"), ("start = 2027", "bare number"),
-        ("flight_days = []", "empty"), ('branches = ["up"]', "northbound"), ("workers = 0", "1 to 1024"), ("days = true", "days is"),
+        ("budget = 1.4", "Did you mean 'budget_km_s'"),
+        ("budget_km_s = 1500", "m/s"),
+        ("budget_km_s = 1,5", "not valid TOML"),
+        ('days = "many"', "days is 'many'"),
+        ("out = 3", "plain text"),
+        ('out = "C:\\tables"', "plain text"),
+        ("start = 2027", "bare number"),
+        ("flight_days = []", "empty"),
+        ('branches = ["up"]', "northbound"),
+        ("workers = 0", "1 to 1024"),
+        ("days = true", "days is"),
     ],
-)  # fmt: skip
+)
 def test_bad_settings_are_named(cli, text, words):
     Path("n.toml").write_text(text)
     cli("scan --config n.toml --out t").refused(words)
@@ -177,7 +192,8 @@ def test_an_opm_in_text_or_xml(write):
         f"<{key}>{value}</{key}>" for key, value in zip(("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), STATE, strict=True)
     )
     xml = (
-        '<?xml version="1.0"?><opm version="3.0"><body><segment><metadata><CENTER_NAME>MOON</CENTER_NAME><REF_FRAME>ICRF</REF_FRAME>'
+        '<?xml version="1.0"?><opm '
+        'version="3.0"><body><segment><metadata><CENTER_NAME>MOON</CENTER_NAME><REF_FRAME>ICRF</REF_FRAME>'
         f"<TIME_SYSTEM>UTC</TIME_SYSTEM></metadata><data><stateVector><EPOCH>2027-010T06:00:00</EPOCH>{vector}</stateVector></data></segment></body></opm>"
     )
     assert read_state(write(xml)) == state == read_state(write(xml.replace("opm", "oem")), state.time_tdb_s)

@@ -44,7 +44,8 @@ def test_the_lguess_example(cli):
 )
 def test_a_two_body_injection_flown_by_scipy_meets_the_moon(cli, kind, hours, tilt):
     found = cli(
-        f"tli --time 2027-01-10 --search-hours 30 --transfer-hours {hours} --inclination-deg {tilt} --type {kind} --no-j2 --no-sun --json"
+        f"tli --time 2027-01-10 --search-hours 30 --transfer-hours {hours} --inclination-deg "
+        f"{tilt} --type {kind} --no-j2 --no-sun --json"
     ).json
     after = found["two_body"]["after"]
     start = after["position_km"] + after["velocity_km_s"]

@@ -24,8 +24,8 @@ def python(script, **environment):
 
 def test_offline_with_an_empty_home_fatal_warnings_and_the_clock_years_ahead(tmp_path):
     script = f"""if True:
-        import datetime, sys, time_machine
-        sys.addaudithook(lambda event, _: event in ("socket.connect", "socket.getaddrinfo") and __import__("os")._exit(9))
+        import datetime, os, sys, time_machine
+        sys.addaudithook(lambda event, _: event in ("socket.connect", "socket.getaddrinfo") and os._exit(9))
         time_machine.travel(datetime.datetime(2044, 6, 1, tzinfo=datetime.UTC)).start()
         import teiscan, teiscan_tables
         teiscan.scan({str(tmp_path / "t")!r}, teiscan.ScanSettings(days=1, plane_step_deg=90))
@@ -76,5 +76,8 @@ def test_the_wheel_holds_three_packages_and_their_data(tmp_path):
         "teiscan_tables/py.typed",
     } <= names
     shutil.rmtree(tmp_path / "site/teiscan")
-    script = f"import teiscan_tables as t; print(t.__file__, t.open_table({str(ROOT / 'tests/fixtures/table-1')!r}).query('2027-01-10', 0, 0).impulses)"
+    script = (
+        "import teiscan_tables as t; print(t.__file__, "
+        f"t.open_table({str(ROOT / 'tests/fixtures/table-1')!r}).query('2027-01-10', 0, 0).impulses)"
+    )
     assert python(script, PYTHONPATH=str(tmp_path / "site")) == f"{tmp_path}/site/teiscan_tables/__init__.py 1\n"

@@ -160,7 +160,10 @@ def test_plan_flies_the_tables_answers(cli, table_path):
         len(flown["burns"]) == answer["impulses"]
         and abs(flown["total_dv_km_s"] - answer["dv_km_s"]) <= answer["dv_margin_km_s"]
     )
-    single = f"plan --table {table_path} --time {WHEN} --inclination-deg 90 --node-deg 140 --arg-latitude-deg 200 --budget-km-s 1.3"
+    single = (
+        f"plan --table {table_path} --time {WHEN} --inclination-deg 90 --node-deg "
+        "140 --arg-latitude-deg 200 --budget-km-s 1.3"
+    )
     assert cli(f"{single} --json").json["total_dv_km_s"] == pytest.approx(flown["total_dv_km_s"], abs=1e-5)
     cli(f"{single} --impulses 1").refused("--impulses", "--table")
 
@@ -191,12 +194,16 @@ def test_edges_of_the_planes(table):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ((WHEN, 181, 0), "181; give a number from 0 to 180"), ((WHEN, math.nan, 0), "inclination_deg is 'nan'"),
-        ((WHEN, 0, math.inf), "node_deg"), ((WHEN, "steep", 0), "steep"), ((WHEN, 0, 0, 1500), "m/s give 1.5"),
+        ((WHEN, 181, 0), "181; give a number from 0 to 180"),
+        ((WHEN, math.nan, 0), "inclination_deg is 'nan'"),
+        ((WHEN, 0, math.inf), "node_deg"),
+        ((WHEN, "steep", 0), "steep"),
+        ((WHEN, 0, 0, 1500), "m/s give 1.5"),
         (("2027-01-13T00:00:01", 0, 0), "2027-01-09T00:00:00.000Z to 2027-01-13T00:00:00.000Z"),
-        (("2027-01-08T23:59:59.99", 0, 0), "outside"), (("2027-02-30", 0, 0), "days 1 to 28"),
+        (("2027-01-08T23:59:59.99", 0, 0), "outside"),
+        (("2027-02-30", 0, 0), "days 1 to 28"),
     ],
-)  # fmt: skip
+)
 def test_bad_queries_are_refused(table, arguments, words):
     for ask in (table.query, table.query_many):
         with pytest.raises(InputError, match=words):
@@ -233,7 +240,8 @@ def test_lookups_load_nothing_heavy(table_path):
         table = teiscan_tables.open_table({str(table_path)!r})
         assert table.query({WHEN!r}, 0, 0).feasible and table.query_many([{WHEN!r}], [0], [0]).feasible.all()
         from teiscan.cli.main import main
-        assert main(["--help"]) == main("lookup {table_path} --time {WHEN} --inclination-deg 0 --node-deg 0".split()) == 0
+        assert main(["--help"]) == 0
+        assert main("lookup {table_path} --time {WHEN} --inclination-deg 0 --node-deg 0".split()) == 0
         print({{"numba", "scipy", "astropy", "skyfield", "pandas"}} & set(sys.modules))"""
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.endswith(
         "set()\n"

@@ -71,7 +71,8 @@ def test_a_tables_report_in_chromium(cli, table_path, visit):
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_a_window_report_in_chromium(cli, visit, suffix):
     study = cli(
-        f"window --start 2027-01-01 --days 35 --site-deg 10 20 --sun-elevation-deg 5 40 --stay-days 1 --out '{NAME}.{suffix}' --json"
+        "window --start 2027-01-01 --days 35 --site-deg 10 20 --sun-elevation-deg 5 "
+        f"40 --stay-days 1 --out '{NAME}.{suffix}' --json"
     ).json
     assert cli(f"report '{NAME}.{suffix}' --out w.html").status == 0
     text = visit("w.html").inner_text("main")

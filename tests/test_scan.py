@@ -84,7 +84,8 @@ def test_plain_pandas_reads_and_filters_the_rows(table_path):
 
 def test_cells_that_fail_get_a_status_and_the_sweep_goes_on(cli):
     summary = cli(
-        "scan --out t --start 2025-03-01 --days 14 --step-hours 6 --plane-step-deg 90 --return-inclinations-deg 15 --json"
+        "scan --out t --start 2025-03-01 --days 14 --step-hours 6 --plane-step-deg "
+        "90 --return-inclinations-deg 15 --json"
     ).json
     vinf, departures = rows("t")
     assert (

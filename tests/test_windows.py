@@ -20,7 +20,8 @@ from teiscan_tables.times import read_time
 
 def test_apollo_11_can_launch_on_16_july_1969(cli):
     run = cli(
-        "window --start 1969-07-01 --days 31 --site-deg 0.674 23.473 --sun-elevation-deg 5 14 --stay-days 0.9 --park-inclination-deg 32.5 --out w.csv --json"
+        "window --start 1969-07-01 --days 31 --site-deg 0.674 23.473 --sun-elevation-deg 5 14 "
+        "--stay-days 0.9 --park-inclination-deg 32.5 --out w.csv --json"
     )
     assert [(w["first_date"], w["days"], w["closed_by"]) for w in run.json["windows"]] == [
         ("1969-07-16", 1, ["lighting"])

@@ -42,7 +42,10 @@ class Table:
         self._last_soi_tdb_s = STEP_S * (self._knots.first + len(self._knots.moon) - 3) - 1.0
 
     def __repr__(self) -> str:
-        return f"<teiscan table at {self._settings.altitude_km:g} km, {utc_text(self.start_tdb_s)} to {utc_text(self.stop_tdb_s)}>"
+        return (
+            f"<teiscan table at {self._settings.altitude_km:g} km, "
+            f"{utc_text(self.start_tdb_s)} to {utc_text(self.stop_tdb_s)}>"
+        )
 
     def _inside(self, tdb_s: float, stop_tdb_s: float) -> float:
         if self.start_tdb_s - _PRINTED_S <= tdb_s <= stop_tdb_s + _PRINTED_S:
@@ -116,7 +119,8 @@ class Table:
         ):
             raise InputError(
                 f"That state's orbit is {low:.0f} by {high:.0f} km; the table is for a circular one within "
-                f"{_ALTITUDE_TOLERANCE_KM:g} km of {self._settings.altitude_km:g} km. Use `plan`, or scan at its altitude."
+                f"{_ALTITUDE_TOLERANCE_KM:g} km of {self._settings.altitude_km:g} km. "
+                "Use `plan`, or scan at its altitude."
             )
         return h
 
@@ -167,8 +171,9 @@ class Table:
         days, inclination, branch = zip(*settings.returns, (np.nan, np.nan, ""), strict=True)
         return Answers(
             feasible, surfaces.impulses[candidate] * feasible, tdb_s, budget, np.where(feasible, cost, np.nan), margin,
-            rows[..., :3], i_inf, soi, np.array(days)[which], np.array(inclination)[which], np.array(branch, object)[which],
-            entry[0], entry[1], entry[2], entry[3], np.where(feasible, np.nan, cost),
+            rows[..., :3], i_inf, soi, np.array(days)[which], np.array(inclination)[which],
+            np.array(branch, object)[which], entry[0], entry[1], entry[2], entry[3],
+            np.where(feasible, np.nan, cost),
             settings.entry_radius_km, settings.entry_angle_deg,
         )  # fmt: skip
 

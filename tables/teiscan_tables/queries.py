@@ -26,6 +26,7 @@ _CHECKS: dict[str, Callable[[float], float]] = {
 }
 _COLUMNS = ("time", *_CHECKS)
 _SPELLINGS = {name.replace("_", ""): name for name in _COLUMNS} | {"timeutc": "time"}
+_COMMENT = re.compile(r"#+(\s|[a-z])")  # not #N/A, #REF! or ####, which are a spreadsheet's broken cells
 
 
 @dataclass(frozen=True)
@@ -111,13 +112,14 @@ def read_queries(path: str | Path) -> Queries:
             row, filled = header_row + reader.line_num, "".join(cells).strip()
             if (
                 not filled
-                or filled.startswith("#")
+                or _COMMENT.match(cells[0])
                 or (filled[0].isalpha() and [_name(cell) for cell in cells] == names)
             ):
                 continue
             if "".join(cells[max(width, len(names) - 1) + (len(names) > width) :]).strip():
                 raise InputError(
-                    f"{path}, row {row}: {len(cells)} cells under {width} headings. With decimal commas, separate by semicolons."
+                    f"{path}, row {row}: {len(cells)} cells under {width} headings. "
+                    "With decimal commas, separate by semicolons."
                 )
             cells += [""] * (width - len(cells))
             parsed = dict.fromkeys(_COLUMNS, np.nan)

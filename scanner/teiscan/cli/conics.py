@@ -63,10 +63,16 @@ def cost(options: Options) -> int:
         if not found["feasible"]:
             yield f"Nothing fits. {found['reason']}"
             return
-        yield f"Chosen: {impulses(found['impulses'])}, {found['dv_km_s']:.5f} km/s, {found['hours_to_sphere']:.2f} h to the sphere."
+        yield (
+            f"Chosen: {impulses(found['impulses'])}, {found['dv_km_s']:.5f} km/s, "
+            f"{found['hours_to_sphere']:.2f} h to the sphere."
+        )
         yield "Burns, with the orbit in the x-y plane and the asymptote over x:"
         for burn in found["burns"]:
-            yield f"  {burn['time_s'] / 3600:6.2f} h  {vector(burn['dv_km_s'], 5)} km/s at {vector(burn['position_km'], 1)} km"
+            yield (
+                f"  {burn['time_s'] / 3600:6.2f} h  {vector(burn['dv_km_s'], 5)} "
+                f"km/s at {vector(burn['position_km'], 1)} km"
+            )
 
     names = ("v_inf_km_s", "i_inf_deg", "altitude_km", "budget_km_s", "max_apolune_km", "tangential", "free_apsides")
     return show(options, conic_summary(**given(options, names)), lines)

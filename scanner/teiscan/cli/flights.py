@@ -95,10 +95,16 @@ def _dispersion_lines(result: dict[str, Any]) -> Iterator[str]:
         return "no amount (too many flights are lost)" if value is None else f"{1000 * value:.1f} m/s"
 
     yield f"Reserve {reserve('p99')} for corrections (99th percentile; the median is {reserve('median')})."
-    yield f"{result['samples']} flights, seed {result['seed']}, {result['dynamics']} model, about a plan of {result['reference_dv_km_s']:.4f} km/s."
+    yield (
+        f"{result['samples']} flights, seed {result['seed']}, {result['dynamics']} model, "
+        f"about a plan of {result['reference_dv_km_s']:.4f} km/s."
+    )
     for kind in ("uncorrected", "corrected"):
         spread = result[kind]
-        yield f"\n{kind.title()}: {spread['share_entering']:.1%} enter, {spread['share_in_corridor']:.1%} within {result['corridor_deg']:g} deg of the planned angle"
+        yield (
+            f"\n{kind.title()}: {spread['share_entering']:.1%} enter, "
+            f"{spread['share_in_corridor']:.1%} within {result['corridor_deg']:g} deg of the planned angle"
+        )
         rows = [{"at entry": name, **figures} for name, figures in spread.items() if isinstance(figures, dict)]
         yield from output.aligned(rows, {"at entry": ""} | dict.fromkeys(("mean", "sigma", "p01", "p99"), ".3f"))
     yield "\nFixed cases, uncorrected (blank: no entry), and what correcting each costs"
@@ -109,7 +115,10 @@ def _dispersion_lines(result: dict[str, Any]) -> Iterator[str]:
     )
     if navigation := result.get("navigation"):
         yield f"\nNavigation: position known to {navigation['final_position_sigma_km']:.3f} km at the last measurement;"
-        yield f"mean normalised error squared {navigation['mean_normalised_error_squared']:.2f} (6 for a consistent filter)"
+        yield (
+            f"mean normalised error squared {navigation['mean_normalised_error_squared']:.2f} "
+            "(6 for a consistent filter)"
+        )
 
 
 def disperse(options: Options) -> int:
@@ -123,7 +132,7 @@ def disperse(options: Options) -> int:
     output.check_outputs(options)
     if options.dynamics == "cr3bp":
         flags.forbid(options, ("gravity",), "in the three-body model")
-    navigation = (
+    navigation: dict[str, Any] = (
         {"samples": 200, "tracking": Tracking(**given(options, Tracking))}
         if options.navigation or given(options, Tracking)
         else {}

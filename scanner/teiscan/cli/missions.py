@@ -131,7 +131,10 @@ def window(options: Options) -> int:
 
     def lines(result: dict[str, Any]) -> Iterator[str]:
         yield result["finding"]
-        yield f"Altitude {mission.altitude_km:g} km, stay {mission.stay_days:g} days, return budget {mission.budget_km_s:g} km/s"
+        yield (
+            f"Altitude {mission.altitude_km:g} km, stay {mission.stay_days:g} days, "
+            f"return budget {mission.budget_km_s:g} km/s"
+        )
         if result["windows"]:
             rows = [row | {"closes because": row["reason"]} for row in result["windows"]]
             yield from output.aligned(

@@ -67,7 +67,8 @@ def impulses(count: int) -> str:
 def entry_lines(entry: dict[str, Any]) -> list[str]:
     return [
         f"Entry       {entry['time_utc']}, at {entry['speed_km_s']:.3f} km/s and {entry['flight_path_deg']:.2f} deg",
-        f"            latitude {entry['latitude_deg']:.2f}, longitude {entry['longitude_deg']:.2f}, inclination {entry['inclination_deg']:.2f} deg",
+        f"            latitude {entry['latitude_deg']:.2f}, longitude {entry['longitude_deg']:.2f}, "
+        f"inclination {entry['inclination_deg']:.2f} deg",
     ]
 
 

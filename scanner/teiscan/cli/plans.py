@@ -101,7 +101,10 @@ def _plan_lines(result: dict[str, Any]) -> Iterator[str]:
     yield f"Lowest      {result['lowest_lunar_altitude_km']:.1f} km over the Moon"
     yield f"Model       {result['model']}"
     if "table" in result:
-        yield f"Table said  {result['table']['dv_km_s']:.4f} km/s, with a margin of {result['table']['dv_margin_km_s']:.4f}"
+        yield (
+            f"Table said  {result['table']['dv_km_s']:.4f} km/s, "
+            f"with a margin of {result['table']['dv_margin_km_s']:.4f}"
+        )
 
 
 def _prepare(options: Options) -> None:

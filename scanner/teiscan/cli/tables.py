@@ -68,8 +68,8 @@ def register(commands: Any) -> None:
 
 def scan(options: Options) -> int:
     """Sweep dates and orbit planes into a table."""
-    from teiscan.files.config import KEYS, RUN_KEYS, read_config
     from teiscan.sweep.cells import choose_cells
+    from teiscan.sweep.config import KEYS, RUN_KEYS, read_config
     from teiscan.sweep.scan import scan as run_scan
     from teiscan.sweep.settings import ScanSettings
 
@@ -89,7 +89,10 @@ def scan(options: Options) -> int:
         yield f"Wrote {run['out']}: {summary['cells']:,} cells, {summary['start_utc']} to {summary['stop_utc']}"
         yield f"Altitude {settings.altitude_km:g} km, budget {settings.budget_km_s:g} km/s"
         yield from (f"  {impulses(count) if count else 'none fits':11} {shares[count]:7.2%}" for count in (1, 2, 3, 0))
-        yield f"Worst cell: {worst['time_utc']}, inclination {worst['inclination_deg']:g}, node {worst['node_deg']:g} deg, {need}"
+        yield (
+            f"Worst cell: {worst['time_utc']}, inclination {worst['inclination_deg']:g}, "
+            f"node {worst['node_deg']:g} deg, {need}"
+        )
         yield f"Chunks: {summary['chunks_computed']} computed, {summary['chunks_reused']} reused"
 
     output.announce_compiling(choose_cells)
@@ -118,8 +121,10 @@ def _answer_lines(answer: dict[str, Any]) -> list[str]:
         return [f"No way home. {answer['reason']}"]
     hours = (answer["entry"]["time_tdb_s"] - answer["time_tdb_s"]) / 3600
     return [
-        f"{impulses(answer['impulses'])}, {answer['dv_km_s']:.3f} km/s with a margin of {answer['dv_margin_km_s']:.3f}; home in {hours:.1f} h",
-        f"Orbit       {answer['time_utc']}, altitude {answer['altitude_km']:g} km, budget {answer['budget_km_s']:g} km/s",
+        f"{impulses(answer['impulses'])}, {answer['dv_km_s']:.3f} km/s with a margin of "
+        f"{answer['dv_margin_km_s']:.3f}; home in {hours:.1f} h",
+        f"Orbit       {answer['time_utc']}, altitude {answer['altitude_km']:g} km, "
+        f"budget {answer['budget_km_s']:g} km/s",
         f"V-infinity  {vector(answer['v_inf_km_s'], 4)} km/s, {answer['i_inf_deg']:.1f} deg out of plane",
         f"Sphere      {answer['soi_time_utc']}, then {answer['flight_days']:g} days, {answer['branch']}",
         *entry_lines(answer["entry"]),
@@ -181,7 +186,10 @@ def verify(options: Options) -> int:
         yield f"The checksums of all {verdict['files']} files match."
         if verdict["cells"]:
             yield f"Of {verdict['cells']} sampled cells, {verdict['flights']} are feasible and were flown:"
-            yield f"{verdict['within_budget']} within budget, {verdict['within_margin']} within their margin. Flown minus predicted, in m/s:"
+            yield (
+                f"{verdict['within_budget']} within budget, {verdict['within_margin']} within their margin. "
+                "Flown minus predicted, in m/s:"
+            )
             rows = [
                 {k.removesuffix("_km_s"): 1000 * v if k.endswith("_km_s") else v for k, v in row.items()}
                 for row in verdict["errors"]

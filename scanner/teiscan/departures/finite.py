@@ -189,7 +189,8 @@ def _seed(request: Array, rows: Array) -> Array:
         for n in range(-(_SAMPLES // 4), _SAMPLES // 4 + 1):
             values[(best + n) % _SAMPLES] = math.inf
         best = np.argmin(values)
-    return x[best]
+    seed: Array = x[best]
+    return seed
 
 
 @kernel

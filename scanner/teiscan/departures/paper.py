@@ -152,7 +152,11 @@ def conic_summary(
         escape.three((radius + apolune) / 2, **layout),
         escape.fewest(budget, apolune, **layout),
     )
-    costs = {"dv_1_km_s": escape.one().dv_km_s, "dv_2_km_s": two and two.dv_km_s, "dv_3_km_s": three.dv_km_s}
+    costs = {
+        "dv_1_km_s": escape.one().dv_km_s,
+        "dv_2_km_s": None if two is None else two.dv_km_s,
+        "dv_3_km_s": three.dv_km_s,
+    }
     result = {
         "feasible": chosen is not None,
         "impulses": 0,

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from teiscan.compiled import kernel
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of float64, unless a comment says otherwise
 Vector = tuple[Any, Any, Any]
 
 

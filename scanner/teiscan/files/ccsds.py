@@ -111,7 +111,8 @@ class OrbitMessage:
             cells[:2] = ["T".join(cells[:2])]
         if len(cells) not in (7, 10):
             raise InputError(
-                f"{self.path}, {where}: a row has a time and 6 or 9 numbers, not {len(cells) - 1}. Is the file cut short?"
+                f"{self.path}, {where}: a row has a time and 6 or 9 numbers, "
+                f"not {len(cells) - 1}. Is the file cut short?"
             )
         t = segment.time(cells[0], self.path, where)
         if segment.times and t < segment.times[-1]:
@@ -151,7 +152,8 @@ class OrbitMessage:
             if start - _SAME_TIME_S <= t <= stop + _SAME_TIME_S:
                 return state_vector(t, _interpolate(segment, t).tolist(), segment.keys["CENTER_NAME"].lower())
         raise InputError(
-            f"{utc_text(t)} is in no segment of {self.path}, which runs from {self._span_text()}. Choose a time that is."
+            f"{utc_text(t)} is in no segment of {self.path}, "
+            f"which runs from {self._span_text()}. Choose a time that is."
         )
 
     def _span_text(self) -> str:
@@ -169,7 +171,8 @@ class OrbitMessage:
         for text in self._maneuvers:
             if first <= segment.time(text, self.path, "MAN_EPOCH_IGNITION") <= last:
                 raise InputError(
-                    f"{self.path} has a maneuver at {text}, between its epoch and {utc_text(t)}. Give a state from after it."
+                    f"{self.path} has a maneuver at {text}, between its epoch and {utc_text(t)}. "
+                    "Give a state from after it."
                 )
         forces = standard_forces(open_kernel(kernel), first, last)
         start_t, start = geocentric(forces, state)
@@ -183,7 +186,8 @@ def _interpolate(segment: _Segment, t: float) -> Array:
     after = int(np.searchsorted(segment.times, t + _SAME_TIME_S))
     if t - segment.times[max(after - 1, 0)] <= _SAME_TIME_S:
         row = np.array(segment.states[max(after - 1, 0)])
-        return row + np.pad(row[3:], (0, 3)) * (t - segment.times[max(after - 1, 0)])
+        row[:3] += row[3:] * (t - segment.times[max(after - 1, 0)])
+        return row
 
     def through(first: int, stop: int) -> Array:
         rows = slice(max(after + first, 0), after + stop)

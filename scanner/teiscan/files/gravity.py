@@ -33,7 +33,8 @@ def read_gravity(path: str | Path, degree: int | None = None) -> LunarField:
     radius, gm = (sizes[0] / 1e3 if sizes[0] > 1e5 else sizes[0]), (sizes[1] / 1e9 if sizes[1] > 1e9 else sizes[1])
     if not (1700 < radius < 1780 and 4890 < gm < 4915):
         raise InputError(
-            f"{path} is not a field of the Moon: its header gives {sizes[0]:g} and {sizes[1]:g}, not about 1738 km and 4902.8 km^3/s^2."
+            f"{path} is not a field of the Moon: its header gives {sizes[0]:g} and {sizes[1]:g}, "
+            "not about 1738 km and 4902.8 km^3/s^2."
         )
     normalised = recoef or header[5] == 1
     if not normalised and header[5] != 0:
@@ -65,7 +66,5 @@ def read_gravity(path: str | Path, degree: int | None = None) -> LunarField:
     values[:, :2], values[:, *np.triu_indices(top + 1, 1)] = 0.0, 0.0
     if np.isnan(values).any():
         n, m = np.argwhere(np.isnan(values[0]))[0]
-        raise InputError(
-            f"{path} has no coefficient of degree {n}, order {m}. It is cut short: copy it again, or ask for degree {n - 1}."
-        )
+        raise InputError(f"{path} has no coefficient of degree {n}, order {m}. It is cut short: copy it again.")
     return LunarField(Path(path).name, radius, values[0], values[1])

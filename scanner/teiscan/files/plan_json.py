@@ -32,7 +32,8 @@ def read_plan(path: str | Path, *, kernel: str | Path | None = None) -> Plan:
         raise InputError(f"{path} holds no feasible plan. {advice}")
     if in_range("format_version", data.get("format_version", 1), 1, 1e6) > PLAN_FORMAT:
         raise InputError(
-            f"{path} is of format {data['format_version']}, newer than this teiscan reads ({PLAN_FORMAT}). Upgrade teiscan."
+            f"{path} is of format {data['format_version']}, "
+            f"newer than this teiscan reads ({PLAN_FORMAT}). Upgrade teiscan."
         )
     try:
         return _plan(data, kernel)
@@ -59,7 +60,7 @@ def _plan(data: dict[str, Any], kernel: str | Path | None) -> Plan:
     initial = state_vector(
         _number(start, "time_tdb_s"),
         _triple(start, "position_km") + _triple(start, "velocity_km_s"),
-        str(start["center"]).lower(),
+        str(start["center"]).strip().lower(),
     )
     entry = Entry(*(_number(data["entry"], field.name) for field in fields(Entry)))
     in_range("The number of burns", len(data["burns"]), 1, 20)

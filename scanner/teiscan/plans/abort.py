@@ -12,12 +12,12 @@ from teiscan.dynamics.forces import MOON, Forces, sky_value, standard_forces
 from teiscan.dynamics.kepler import advance
 from teiscan.dynamics.vectors import Array, Vector, as_vector, norm, sub
 from teiscan.plans import arcs
-from teiscan.plans.corrector import minimise, restore
+from teiscan.plans.corrector import Point, minimise, restore
 from teiscan.plans.orbits import recentred
 from teiscan.plans.parking import model_name
-from teiscan.plans.path import GEOCENTRIC, SELENOCENTRIC, TIME, Flight, geocentric
+from teiscan.plans.path import Flight, geocentric, lunar_apsides
 from teiscan.plans.plan import NoPlan, Plan, State
-from teiscan.plans.shooting import Shooting, Sketch, sketch_of
+from teiscan.plans.shooting import Shooting, Sketch
 from teiscan.returns.least_impulse import ConicAbort, least_impulses
 from teiscan.returns.solver import Corridor
 from teiscan_ephem.constants import DAY_S, GM_EARTH_KM3_S2, SPHERE_RADIUS_KM
@@ -53,7 +53,8 @@ def plan_abort(state: State, goal: AbortGoal | None = None, *, kernel: str | Pat
     goal, source, state = goal or AbortGoal(), open_kernel(kernel), recentred(state, "earth", kernel)
     if (to_moon := math.hypot(*recentred(state, "moon", kernel).position_km)) < SPHERE_RADIUS_KM:
         raise InputError(
-            f"The craft is {to_moon:.0f} km from the Moon, inside its sphere of {SPHERE_RADIUS_KM:.0f} km. Use `teiscan plan` there."
+            f"The craft is {to_moon:.0f} km from the Moon, inside its sphere of {SPHERE_RADIUS_KM:.0f} km. "
+            "Use `teiscan plan` there."
         )
     hint = "`abort` starts above the entry radius. Check the units (km) and --center."
     in_range(
@@ -68,9 +69,10 @@ def plan_abort(state: State, goal: AbortGoal | None = None, *, kernel: str | Pat
     t, start = geocentric(forces, state)
 
     corridor, plans, any_conic = Corridor(goal.entry_radius_km, goal.entry_angle_deg), list[Plan](), False
-    for room_km in (0.0, 20000.0, 60000.0):  # The Moon bends a path that skirts it, so a wider berth may be needed.
+    # The Moon bends a path that skirts it, and the Sun one that goes far out. If that defeats the corrector, ask less.
+    for room_km, share in ((0.0, 1.0), (20000.0, 0.6), (60000.0, 0.3)):
         berth_km = min(SPHERE_RADIUS_KM + room_km, to_moon - 1)
-        allowed = partial(_allowed, forces, t, longest_s, berth_km)
+        allowed = partial(_allowed, forces, t, share * longest_s, berth_km)
         conics = least_impulses(
             start, corridor, goal.max_entry_speed_km_s, direct=goal.direct, prograde=goal.prograde, allowed=allowed
         )
@@ -118,28 +120,33 @@ def _passes_moon_km(sky: Array, t: float, r: Vector, v: Vector, anomaly: float) 
 
 
 def _refine(forces: Forces, state: State, sketch: Sketch, goal: AbortGoal) -> Flight | None:
-    start_t, berth_km = sketch.burns[0, 0], None
-    for _ in range(5):
-        shooting = Shooting(forces, state, sketch)
-        shooting.hold(arcs.SPEED, high=goal.max_entry_speed_km_s - 1e-6)
-        shooting.hold_time(
-            arcs.ENTRY_TIME, start_t + 0.3 * (sketch.entry_t - start_t), start_t + goal.max_flight_days * DAY_S
-        )
-        if goal.direct:
-            shooting.hold(arcs.CLIMB, high=-1e-6)
-        if goal.prograde:
-            shooting.hold(arcs.COS_INCLINATION, 1e-6)
-        if berth_km is not None:
-            shooting.hold(arcs.ON_SPHERE, berth_km / arcs.LENGTH_UNIT_KM)
-        point = restore(shooting.problem(), shooting.start, rounds=80)
-        flight = point and shooting.flown(minimise(shooting.problem(), point, arcs.COST, 1e-8, rounds=80), spacing=0.02)
-        if not flight:
-            return None
-        coast = flight.coasts[-1]
-        distances = np.linalg.norm(coast[:, SELENOCENTRIC][:, :3], axis=1)
-        if distances.min() >= SPHERE_RADIUS_KM:
-            return flight
-        # Let the arcs meet at the closest approach, and hold that point outside the sphere.
-        berth_km = 2 * (berth_km or 25.0)
-        sketch = sketch_of(flight.to_plan("", None), forces, coast[distances.argmin(), TIME], coast[-1, GEOCENTRIC])
-    return None
+    shooting, start_t = Shooting(forces, state, sketch), sketch.burns[0, 0]
+    shooting.hold(arcs.SPEED, high=goal.max_entry_speed_km_s - 1e-6)
+    if goal.direct:
+        shooting.hold(arcs.CLIMB, high=-1e-6)
+    if goal.prograde:
+        shooting.hold(arcs.COS_INCLINATION, 1e-6)
+
+    def solve(x: Array, earliest_t: float, latest_t: float) -> tuple[Point | None, Flight | None]:
+        """The least impulse that enters between two times, and its flight if that stays out of the sphere."""
+        shooting.hold_time(arcs.ENTRY_TIME, earliest_t, latest_t)
+        point = restore(shooting.problem(), x, rounds=80)
+        point = point and minimise(shooting.problem(), point, arcs.COST, 1e-8, rounds=80)
+        flight = point and shooting.flown(point)
+        return point, flight if flight and lunar_apsides(flight.coasts[-1])[0] >= SPHERE_RADIUS_KM else None
+
+    soonest_t, latest_t = start_t + 0.3 * (sketch.entry_t - start_t), start_t + goal.max_flight_days * DAY_S
+    free, best = solve(shooting.start, soonest_t, latest_t)
+    if best or not free:
+        return best
+    # The free optimum swings by the Moon. Move toward it from the conic's entry time, as far as the sphere allows.
+    clear_t, blocked_t = sketch.entry_t, free.rows[arcs.ENTRY_TIME] * arcs.TIME_UNIT_S
+    point, best = solve(shooting.start, clear_t, clear_t)
+    for _ in range(10 if best else 0):
+        middle_t = (clear_t + blocked_t) / 2
+        trial, flight = solve(point.x if point else shooting.start, *sorted((clear_t, middle_t)))
+        if flight:
+            clear_t, point, best = middle_t, trial, flight
+        else:
+            blocked_t = middle_t
+    return best

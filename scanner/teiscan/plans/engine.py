@@ -37,7 +37,10 @@ class Engine:
             propellant = -mass * math.expm1(-1000 * burn.size_km_s / exhaust_m_s)
             duration = propellant * exhaust_m_s / self.thrust_n
             loss = gm / math.hypot(*burn.position_km) ** 3 * duration**2 / 24 * burn.size_km_s
-            warning = f"An impulse is a poor model of a burn of {duration:.0f} s here: it may cost up to {1000 * loss:.0f} m/s more."
+            warning = (
+                f"An impulse is a poor model of a burn of {duration:.0f} s here: "
+                f"it may cost up to {1000 * loss:.0f} m/s more."
+            )
             firings.append(Firing(propellant, duration, warning if loss > _NOTABLE_LOSS_KM_S else None))
             mass -= propellant
         return firings

@@ -109,6 +109,7 @@ def refly(plan: Plan, field: LunarField | None = None, kernel: str | Path | None
     )
     if flight is None or abs(flight_path_deg(flight.coasts[-1][-1, GEOCENTRIC]) - plan.entry.flight_path_deg) > 0.05:
         raise InputError(
-            f"The plan does not reach its entry when flown. Its model is {plan.model}: give the same --gravity and --kernel."
+            f"The plan does not reach its entry when flown. Its model is {plan.model}: "
+            "give the same --gravity and --kernel."
         )
     return flight

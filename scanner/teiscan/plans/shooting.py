@@ -134,14 +134,14 @@ class Shooting:
         closed = restore(fine, point.x, 2e-11, rounds=6, cuts=1) or restore(fine, point.x, 1e-8, rounds=6)
         return closed and self._arcs(closed.x, FINE)[::2]
 
-    def flown(self, point: Point, spacing: float = 0.2) -> Flight | None:
+    def flown(self, point: Point) -> Flight | None:
         """The burns flown end to end; None if that misses the corridor."""
         if (polished := self.polished(point)) is None:
             return None
         rows, burns = polished
         epoch, radius_km = self.forces.epoch_tdb_s, float(np.linalg.norm(self.sketch.entry[:3]))
         burns[:, 0] = np.maximum(burns[:, 0] + epoch, self.initial.time_tdb_s) - epoch  # as the plan will state them
-        path = fly_burns(self.forces, self.initial, burns, rows[arcs.ENTRY_TIME] * TIME_UNIT_S, radius_km, spacing)
+        path = fly_burns(self.forces, self.initial, burns, rows[arcs.ENTRY_TIME] * TIME_UNIT_S, radius_km)
         if (
             path is None
             or not abs(flight_path_deg(path.coasts[-1][-1, 1:7]) - flight_path_deg(self.sketch.entry)) < 5e-3

@@ -87,7 +87,7 @@ def survey(parking: Parking, goal: Goal, count: int, extra_hours: tuple[float, .
         left = goal.entry_time - parking.forces.epoch_tdb_s - afters
         afters, flights = (
             afters[(left < goal.longest_flight_s + extras.max() + DAY_S) | (left == left.min())],
-            [3 * DAY_S],
+            np.array([3 * DAY_S]),
         )
     elif goal.entry_longitude_deg is not None:
         flights = np.arange(goal.longest_flight_s - 0.4 * DAY_S, SHORTEST_FLIGHT_S, -0.9 * DAY_S)
@@ -106,12 +106,16 @@ def sharpen(parking: Parking, goal: Goal, leads: Leads, rounds: int = 60) -> Lea
         flight = goal.entry_time - forces.epoch_tdb_s - sphere_t
     inclination = math.nan if goal.return_inclination_deg is None else goal.return_inclination_deg
     aiming = goal.entry_longitude_deg is not None and goal.entry_time is None
+
+    def east_of_target_deg(entry: Array, entry_t: Array) -> Array:
+        longitude = geodetic_deg(np.nan_to_num(entry[:, :3]), forces.epoch_tdb_s + entry_t)[1]
+        return np.asarray((longitude - (goal.entry_longitude_deg or 0.0) + 180) % 360 - 180)
+
     for again in (True, True, False) if aiming else (False,):
         tried = np.clip(flight, SHORTEST_FLIGHT_S, LONGEST_FLIGHT_S)
         returns = solve_returns(forces, sphere_t, tried, inclination, leads.side, goal.corridor)
         if again:
-            longitude = geodetic_deg(np.nan_to_num(returns.entry[:, :3]), forces.epoch_tdb_s + sphere_t + tried)[1]
-            flight = tried + np.radians((longitude - goal.entry_longitude_deg + 180) % 360 - 180) / EARTH_RATE_RAD_S
+            flight = tried + np.radians(east_of_target_deg(returns.entry, sphere_t + tried)) / EARTH_RATE_RAD_S
     near_fold = (returns.status == BELOW_DECLINATION) & (np.abs(returns.inclination_deg - inclination) < _FOLD_DEG)
     usable = (
         ((returns.status == OK) | near_fold)
@@ -148,8 +152,7 @@ def sharpen(parking: Parking, goal: Goal, leads: Leads, rounds: int = 60) -> Lea
     late_s = np.maximum(rows[:, 0, finite.TIME] - parking.start_t - parking.longest_wait_s, 0.0)
     cost += 1e-3 * late_s
     if goal.entry_longitude_deg is not None and not aiming:
-        longitude = geodetic_deg(np.nan_to_num(returns.entry[:, :3]), goal.entry_time)[1]
-        cost += 0.01 * np.abs((longitude - goal.entry_longitude_deg + 180) % 360 - 180)
+        cost += 0.01 * np.abs(east_of_target_deg(returns.entry, sphere_t + tried))
     exit_t = np.where(np.isfinite(cost), rows[:, finite.SPHERE, finite.TIME], sphere_t)
     if aiming or goal.entry_time is not None:
         tried = tried + sphere_t - exit_t

@@ -69,7 +69,8 @@ def path_figure(plan: Plan, flight: Flight) -> Figure:
                 bbox=box,
             )
     figure.suptitle(
-        f"{plan.total_dv_km_s:.3f} km/s in {len(plan.burns)} impulse{'s' * (len(plan.burns) > 1)}; entry at {utc_text(plan.entry.time_tdb_s, 0)}"
+        f"{plan.total_dv_km_s:.3f} km/s in {len(plan.burns)} impulse{'s' * (len(plan.burns) > 1)}; "
+        f"entry at {utc_text(plan.entry.time_tdb_s, 0)}"
     )
     return figure
 

@@ -38,7 +38,8 @@ def _asset(name: str) -> str:
 def _page(name: str, finding: str, body: list[str]) -> str:
     head = (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f'<link rel="icon" href="data:,"><title>{escape(name)}: teiscan report</title><style>{_asset("report.css")}</style>'
+        f'<link rel="icon" href="data:,"><title>{escape(name)}: '
+        f"teiscan report</title><style>{_asset('report.css')}</style>"
     )
     limits = (
         "Made by teiscan. Burns are impulsive, flight ends at the entry radius, and nothing here is flight-certified."
@@ -99,7 +100,8 @@ def table_report(overview: Overview, inclination_deg: float = 90.0) -> Report:
     )
     body = [
         f"<p>Table <b>{escape(overview.name)}</b>: circular orbits at {settings.altitude_km:g} km altitude, from "
-        f"{escape(manifest['start_utc'][:16])} to {escape(manifest['stop_utc'][:16])} UTC, with {escape(manifest['kernel']['name'])}.</p>",
+        f"{escape(manifest['start_utc'][:16])} to {escape(manifest['stop_utc'][:16])} UTC, "
+        f"with {escape(manifest['kernel']['name'])}.</p>",
         _grid(list(IMPULSE_NAMES.values()), [[f"{shares[n]:.2%}" for n in (1, 2, 3, 0)]]),
         "<h2>The way home, by date and node</h2>",
         "<p>The chosen departure has the fewest impulses that fit the budget, then the earliest entry, so it often "
@@ -115,7 +117,8 @@ def table_report(overview: Overview, inclination_deg: float = 90.0) -> Report:
         ),
         _section(
             "One, two or three impulses",
-            "Conic theory for this altitude and budget, after Robinson and Geller (2009), figure 12. Contours are hours from the first burn to the sphere.",
+            "Conic theory for this altitude and budget, after Robinson and Geller (2009), figure 12. "
+            "Contours are hours from the first burn to the sphere.",
             figures["regions"],
         ),
         f"<script>{get_plotlyjs()}</script><script>const data = {json.dumps(data)};\n{_asset('report.js')}</script>",
@@ -128,6 +131,7 @@ def window_report(name: str, study: pd.DataFrame) -> Report:
     found = [
         [w["first_date"], w["last_date"], w["days"], w["anytime_budget_km_s"], w["reason"]] for w in open_windows(study)
     ]
+    dates = study[["launch_date", "closed_by", *windows.COLUMNS]].to_numpy().tolist()
     header = [
         "Launch",
         "Closed by",
@@ -140,7 +144,8 @@ def window_report(name: str, study: pd.DataFrame) -> Report:
         "Sun (deg)",
     ]
     body = [
-        f"<p>Window study <b>{escape(name)}</b>. On an open date the mission can reach its orbit, and come home at every hour of its stay.</p>",
+        f"<p>Window study <b>{escape(name)}</b>. On an open date the mission can reach its orbit, "
+        "and come home at every hour of its stay.</p>",
         _section("The window calendar", "Letters give what closes a date.", figures["calendar"]),
         _grid(["Opens", "Last date", "Days", "Anytime return needs (km/s)", "Closes because"], found) if found else "",
         _section(
@@ -148,6 +153,6 @@ def window_report(name: str, study: pd.DataFrame) -> Report:
             "The nominal return has the fewest impulses that fit the budget, then the earliest entry.",
             figures["costs"],
         ),
-        f"<details><summary>Every date</summary>{_grid(header, study[['launch_date', 'closed_by', *windows.COLUMNS]].to_numpy().tolist())}</details>",
+        f"<details><summary>Every date</summary>{_grid(header, dates)}</details>",
     ]
     return Report(window_finding(study), _page(name, window_finding(study), body), figures)

@@ -48,7 +48,7 @@ def reference_flight(
         shooting.hold_time(arcs.DURATION, *(meet_t - sketch.burns[0, 0] + np.array([-2, 2]) * HOUR_S))
         shooting.hold_apsides(np.full(3, MOON_RADIUS_KM + plan.lowest_lunar_altitude_km - 1), 60000.0)
     point = restore(shooting.problem(), shooting.start, rounds=80)
-    retargeted = point and shooting.flown(minimise(shooting.problem(), point, arcs.COST, 1e-5), spacing=0.05)
+    retargeted = point and shooting.flown(minimise(shooting.problem(), point, arcs.COST, 1e-5))
     if not retargeted:
         raise InputError("The plan could not be retargeted in the three-body model. Use --dynamics standard.")
     return retargeted
@@ -63,7 +63,7 @@ def reference_state(flight: Flight, t: float) -> Array:
 
 @dataclass(frozen=True)
 class Correction:
-    """A burn at `t` that restores some functions of the state at `aim_t`, by Newton steps with the reference's partials."""
+    """A burn at `t` that restores the `aims` at `aim_t`, by Newton steps with the reference's partials."""
 
     forces: Forces
     t: float

@@ -175,7 +175,7 @@ def two_body_injection(request: InjectionRequest, kernel: str | Path | None = No
     out = (turn.real * moon[:3] - turn.imag * np.cross(pole, moon[:3])) / distance
     ahead = np.cross(pole, out)
     after = np.append(radius * out, velocity.real * out + velocity.imag * ahead)
-    encounter = np.ravel(coast(GM, as_vector(after[:3]), as_vector(after[3:]), transfer_s))
+    encounter = np.hstack(coast(GM, as_vector(after[:3]), as_vector(after[3:]), transfer_s))
     return Injection(t, t + transfer_s, np.append(radius * out, circular * ahead), after, encounter, moon)
 
 
@@ -205,7 +205,10 @@ def perturbed_injection(
 
     point = restore(Problem(evaluate, np.zeros(3), np.zeros(3)), np.zeros(3), 1e-9, rounds=200)
     if point is None:
-        return "The transfer angle is so near 180 deg that no burn from this point cancels the sideways pull. Change the transfer time."
+        return (
+            "The transfer angle is so near 180 deg that no burn from this point cancels the sideways pull. "
+            "Change the transfer time."
+        )
     after = leaving(point.x)[0]
     return replace(guess, after=after, encounter=fly(forces, start, stop, after)[1])
 

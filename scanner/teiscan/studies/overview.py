@@ -48,7 +48,10 @@ class Overview:
 
     def finding(self) -> str:
         none, worst, budget = self.shares[0], self.worst, self.settings.budget_km_s
-        place = f"inclination {worst['inclination_deg']:g}°, node {worst['node_deg']:g}°, {utc_text(worst['time_tdb_s'])[:16]} UTC"
+        place = (
+            f"inclination {worst['inclination_deg']:g}°, node {worst['node_deg']:g}°, "
+            f"{utc_text(worst['time_tdb_s'])[:16]} UTC"
+        )
         if worst["needed_budget_km_s"] is None:
             hardest = f"at the worst ({place}) none of the table's returns exists"
         else:
@@ -85,8 +88,8 @@ def table_overview(path: Path) -> Overview:
     first = np.datetime64(utc_from_tdb(manifest["start_tdb_s"], 3)[0], "us")
     times = first + np.timedelta64(round(stride * settings.step_hours * 3600e6), "us") * np.arange(len(maps))
     return Overview(
-        path.resolve().name, manifest, settings, inclinations[shown[0]], nodes[shown[1]], times, stride * settings.step_hours,
-        impulses.astype(int), np.where(impulses == NONE, np.nan, dv), needed,
+        path.resolve().name, manifest, settings, inclinations[shown[0]], nodes[shown[1]], times,
+        stride * settings.step_hours, impulses.astype(int), np.where(impulses == NONE, np.nan, dv), needed,
         pd.DataFrame(worst.T, inclinations, costs), _first_month(path, manifest),
     )  # fmt: skip
 

@@ -125,7 +125,10 @@ def _edelbaum(parking: Parking, goal: Goal, apolune_km: float) -> Row:
         if len(usable):
             n = usable[tilt[usable].argmin()]
             reach = math.degrees(widest_asymptote(radius, speed[n]))
-            note = f"does not apply: the asymptote is {math.degrees(tilt[n]):.0f} deg out of plane, and a perilune burn reaches {reach:.0f}"
+            note = (
+                f"does not apply: the asymptote is {math.degrees(tilt[n]):.0f} deg out of plane, "
+                f"and a perilune burn reaches {reach:.0f}"
+            )
         return _row("edelbaum", 3, state, None, None, apolune_km=apolune_km, note=note)
     dv, rough, n = min(options)
     more = {

@@ -270,4 +270,7 @@ def window_finding(study: pd.DataFrame) -> str:
         return f"None of the {len(study)} {span} is open; most often {CAUSES.get(cause, cause)}."
     opened = sum(window["days"] for window in windows)
     count = f"{len(windows)} window{'s' * (len(windows) > 1)}"
-    return f"{opened} of the {len(study)} {span} {'are' if opened > 1 else 'is'} open, in {count}; the first opens on {windows[0]['first_date']}."
+    return (
+        f"{opened} of the {len(study)} {span} {'are' if opened > 1 else 'is'} open, in {count}; "
+        f"the first opens on {windows[0]['first_date']}."
+    )

@@ -103,7 +103,7 @@ def _fit(speed: Array, tilt: Array, base: Array, vectors: tuple[Array, ...]) -> 
     for p, q in ((price, leaving), (second, before)):
         tide = [3 * p[a] * q[a] - (p * q).sum(0) if a == b else 3 * (p[a] * q[b] + p[b] * q[a]) for a, b in PAIRS]
         effects += [-GM_EARTH_KM3_S2 / MEAN_DISTANCE_KM**3 * item for item in tide]
-    shapes = terms(side * np.sin(tilt[n]), np.cos(tilt[n]) * cos, np.cos(tilt[n]) * sin)
+    shapes = terms(np.sin(side * tilt[n]), np.cos(tilt[n]) * cos, np.cos(tilt[n]) * sin)
     k = scaled_speed(speed[n])[:, None]
 
     def solve(powers: int, targets: Array) -> Array:

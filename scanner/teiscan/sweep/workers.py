@@ -20,7 +20,8 @@ from teiscan_tables.errors import InputError, in_range
 Progress = Callable[[str, int, int], None]
 """Told what is being done, and how many of how many steps are finished."""
 
-_Key, _Result = TypeVar("_Key"), TypeVar("_Result")
+_Key = TypeVar("_Key")
+_Result = TypeVar("_Result")
 
 
 def silent(stage: str, done: int, total: int) -> None:

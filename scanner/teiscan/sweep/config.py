@@ -39,7 +39,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
         kind = {"out": str, "kernel": str, "scheduler": str, "replace": bool, "fly": bool}.get(name)
         if kind and (not isinstance(value, kind) or not str(value).isprintable()):
             raise InputError(
-                f"{path}: {key} is {value!r}; give {'true or false' if kind is bool else 'plain text in single quotes'}."
+                f"{path}: {key} is {value!r}; "
+                f"give {'true or false' if kind is bool else 'plain text in single quotes'}."
             )
         if name == "start" and isinstance(value, (int, float)):
             value = str(value)  # A bare number is no more a time here than on the command line.
