@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from independent import assert_flies
 
+from independent import assert_flies
 from teiscan import read_plan
 from teiscan_tables import open_table
 
