@@ -46,7 +46,7 @@ def describe(goal: Goal, flight_s: float, soi_tdb_s: float) -> tuple[float, Arra
     """A return's V-infinity, knot values and local axes."""
     forces = standard_forces(open_kernel(), soi_tdb_s, soi_tdb_s + flight_s)
     request = flight_s, goal.return_inclination_deg, SIDES[goal.branch], goal.corridor
-    returns = solve_returns(forces, soi_tdb_s - forces.epoch_tdb_s, *request, fresh_partials=True)
+    returns = solve_returns(forces, soi_tdb_s - forces.epoch_tdb_s, *request)
     values = knot_values(returns, np.array([soi_tdb_s]), np.array([flight_s]))[0]
     return float(np.linalg.norm(values[V_INF])), values, costs.local_axes(values[V_INF], moon_fixed(soi_tdb_s)[2])
 

@@ -27,9 +27,7 @@ def direct_cost(answer, state):
     for _ in range(4):
         soi = state.time_tdb_s + model.wait_s + model.extra_s[kind] + escape_s
         request = soi - forces.epoch_tdb_s, flight_s, answer.return_inclination_deg, SIDES[answer.branch], Corridor()
-        values = knot_values(
-            solve_returns(forces, *request, fresh_partials=True), np.array([soi]), np.array([flight_s])
-        )[0]
+        values = knot_values(solve_returns(forces, *request), np.array([soi]), np.array([flight_s]))[0]
         escape_s = direct_escape_s(1837.4, np.linalg.norm(values[:3]))
     axes = costs.local_axes(values[:3], moon_fixed(soi)[2])
     earth = [-source.state("moon", t)[:3] for t in costs.tide_times(soi, escape_s, model.extra_s[kind])]

@@ -100,10 +100,14 @@ def test_random_aborts_fly_and_keep_their_limits(seed):
 
 def test_an_outbound_craft_is_kept_out_of_the_moons_sphere():
     t = 8.6e8
-    target = independent.body("moon", t + 2.7e5)[:3]
-    out = target / np.linalg.norm(target)
-    state = [*1e5 * out, *2.50 * out + np.cross([0, 0, 0.1], out)]
-    natural = least_impulses(np.array(state), Corridor(), 11.05)[0]
+
+    def heading_for(target):
+        out = target / np.linalg.norm(target)
+        state = [*1e5 * out, *2.45 * out + np.cross([0, 0, 0.1], out)]
+        return state, least_impulses(np.array(state), Corridor(), 11.05)[0]
+
+    to_apogee_s = heading_for(np.ones(3))[1].at(0.35)[0]
+    state, natural = heading_for(independent.body("moon", t + to_apogee_s)[:3])
     passes = min(
         np.linalg.norm(s[:3] - independent.body("moon", t + dt)[:3])
         for dt, s in map(natural.at, np.linspace(0, 0.5, 50))

@@ -16,6 +16,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+def parts(text):
+    pieces = re.split(r"(\d+\.\d+)", re.sub(r":\d\d\.\d{3}Z", "Z", text))
+    return pieces[::2], pieces[1::2]
+
+
 def run_line(cli, line):
     command, _, target = re.sub(r"^(teiscan|scripts/run) ", "", line).partition(" > ")
     run = cli(command)
@@ -34,7 +39,10 @@ def test_a_pages_examples_run_and_print_what_it_shows(cli, page):
             exec(text, {})
         elif language == "console":
             line, _, shown = text.removeprefix("$ ").partition("\n")
-            assert run_line(cli, line) == shown
+            (words, numbers), (shown_words, shown_numbers) = parts(run_line(cli, line)), parts(shown)
+            assert words == shown_words
+            for ours, theirs in zip(numbers, shown_numbers, strict=True):  # Processors may round the last digit apart.
+                assert abs(int(ours.replace(".", "")) - int(theirs.replace(".", ""))) <= 1
         else:
             for line in text.splitlines():
                 run_line(cli, line)

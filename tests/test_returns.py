@@ -90,7 +90,7 @@ def test_the_shortest_flight_enters_at_the_speed_limit():
 def test_the_offset_sensitivity_matches_a_shifted_flight():
     forces = standard_forces(open_kernel(), published.SOI_TDB_S, published.ENTRY_TDB_S)
     t, flight_s = published.SOI_TDB_S - forces.epoch_tdb_s, 2.828 * DAY_S
-    found = solve_returns(forces, t, flight_s, 40, 1, Corridor(), fresh_partials=True)
+    found = solve_returns(forces, t, flight_s, 40, 1, Corridor())
     c, s = np.cos(1e-4), np.sin(1e-4)  # Turning about the pole keeps the entry's radius, angle and inclination.
     moved = (found.entry[0].reshape(2, 3) @ np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])).ravel()
     model = independent.Model(published.SOI_TDB_S, flight_s)

@@ -13,14 +13,14 @@ _SETTINGS_LOCK = threading.Lock()
 
 
 def utc_days(tdb_s: ArrayLike) -> NDArray[np.float64]:
-    """UTC as days past JD 2451545.0. No leap second is assumed after the last one announced."""
+    """UTC as days past JD 2451545.0, to turn the Earth by. TDB is taken as TT, which is within 2 ms of it."""
     with _SETTINGS_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         from astropy.time import Time
         from astropy.utils import iers
 
         with iers.conf.set_temp("auto_download", False), iers.conf.set_temp("auto_max_age", None):
-            utc = Time(J2000_JD, np.asarray(tdb_s) / DAY_S, format="jd", scale="tdb").utc
+            utc = Time(J2000_JD, np.asarray(tdb_s) / DAY_S, format="jd", scale="tt").utc
         return np.asarray((utc.jd1 - J2000_JD) + utc.jd2)
 
 

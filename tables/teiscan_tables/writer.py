@@ -31,12 +31,12 @@ _CHUNK_FILE = re.compile(r"\d{8}T\d{6}\w*-\d+-[0-9a-f]{10}\.parquet")
 _JOURNAL = ".finished"
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """Write a file so that it is either as it was or complete, and on disk."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def write_whole(path: Path, data: bytes | Path) -> None:
+    """Write a file, or move one into place, so that it is either as it was or complete and on disk."""
+    partial = data if isinstance(data, Path) else path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
-            file.write(data)
+        with partial.open("ab" if isinstance(data, Path) else "wb") as file:
+            file.write(b"" if isinstance(data, Path) else data)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
@@ -76,7 +76,11 @@ class Draft:
         self.chunks[key] = chunk
         return True
 
-    def add(self, key: str, files: dict[str, tuple[bytes, dict[str, Any]]], summary: dict[str, Any]) -> None:
+    def spool(self, key: str) -> Path:
+        """A name for a worker's files until they are added. No other run uses it, even one whose workers linger."""
+        return self.folder / _JOURNAL / f"{key}.{os.getpid()}"
+
+    def add(self, key: str, files: dict[str, tuple[bytes | Path, dict[str, Any]]], summary: dict[str, Any]) -> None:
         """Store each dataset's encoded rows, given with their `file_record`."""
         chunk: Chunk = {"files": {}, "summary": summary}
         for dataset, (data, record) in files.items():

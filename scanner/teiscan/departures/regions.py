@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ class Regions:
     hours: Array  # from the first burn to the sphere
 
 
+@lru_cache(maxsize=4)
 def regions(radius_km: float, budget_km_s: float, max_apolune_km: float) -> Regions:
     """Smooth quantities are found on a coarse grid and interpolated; the rule is applied on a fine one."""
     circular, sizes = math.sqrt(GM_MOON_KM3_S2 / radius_km), np.geomspace(1.0, (1 + max_apolune_km / radius_km) / 2, 40)

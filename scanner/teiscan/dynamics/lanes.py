@@ -9,7 +9,7 @@ import numpy as np
 from teiscan.compiled import fma, inlined, kernel
 from teiscan.dynamics.forces import MOON, SUN, Forces, Masses, acceleration, sky_value
 from teiscan.dynamics.tableau import NODES, STAGES, WEIGHTS
-from teiscan.dynamics.vectors import Array, Vector
+from teiscan.dynamics.vectors import Array, Vector, aligned_zeros
 
 LANES = 32
 _MOON_TERMS, _SUN_TERMS = 9, 4
@@ -103,7 +103,7 @@ def _fly_lanes(work: Array, stages: Array, masses: Masses, steps: Array) -> None
 @kernel
 def _fly_back(sky: Array, masses: Masses, entry_t: Array, flight_s: Array, states: Array, steps: Array) -> Array:
     flown = np.empty_like(states)
-    work, stages = np.zeros(_SIZE), np.zeros((STAGES, _WIDE))
+    work, stages = aligned_zeros(_SIZE, np.float64), aligned_zeros(STAGES * _WIDE, np.float64).reshape(STAGES, _WIDE)
     for first in range(0, len(states), LANES):
         for lane in range(LANES):
             n = min(first + lane, len(states) - 1)

@@ -61,6 +61,14 @@ def unit(a: Vector) -> Vector:
     return scale(1.0 / norm(a), a)
 
 
+@kernel
+def aligned_zeros(size: int, kind: Any) -> Array:
+    """A work array that starts on a cache line, so that no vector load or store straddles two."""
+    room = np.zeros(size + 16, kind)
+    skip = -np.int64(room.ctypes.data) % 64 // room.itemsize
+    return room[skip : skip + size]
+
+
 def as_vector(values: Any) -> Vector:
     """Any three numbers as the tuple of floats that kernels take."""
     x, y, z = map(float, values)

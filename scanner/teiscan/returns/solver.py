@@ -60,7 +60,7 @@ class Returns:
         return np.asarray(np.degrees(np.arccos(np.cos(self.unknowns[:, DEC]) * np.sin(self.unknowns[:, HEADING]))))
 
     def offset_sensitivity(self) -> Array:
-        """d(V-infinity)/d(exit point), (n, 3, 3), holding both times and the inclination. Needs fresh partials."""
+        """d(V-infinity)/d(exit point), (n, 3, 3), holding both times and the inclination."""
         dec, heading = self.unknowns[:, DEC], self.unknowns[:, HEADING]
         partials = self.partials[:, :3].copy()
         partials[:, DEC] += (np.tan(dec) * np.tan(heading))[:, None] * self.partials[:, HEADING]
@@ -82,7 +82,6 @@ def solve_returns(
     corridor: Corridor,
     *,
     start: tuple[Array, Array] | None = None,
-    fresh_partials: bool = False,
     flyer: Flyer = fly_back,
 ) -> Returns:
     """Solve one return for each row of the broadcast arguments. `soi_t` counts from the forces' epoch.
@@ -108,21 +107,7 @@ def solve_returns(
         if not len(owners):
             break
         flown = flyer(forces, (t + flight)[owners], flight[owners], entry_states(trials, radius, angle))
-        _improve(
-            forces.sky,
-            t,
-            inclination,
-            sides,
-            owners,
-            flown,
-            unknowns,
-            partials,
-            sphere,
-            miss,
-            status,
-            stale,
-            fresh_partials,
-        )
+        _improve(forces.sky, t, inclination, sides, owners, flown, unknowns, partials, sphere, miss, status, stale)
     status[status == _RUNNING] = NOT_CONVERGED
     return Returns(status, unknowns, partials, sphere, entry_states(unknowns, radius, angle))
 
@@ -169,7 +154,6 @@ def _improve(
     last_miss: Array,
     status: NDArray[np.int8],
     stale: NDArray[np.bool_],
-    fresh_partials: bool,
 ) -> None:
     row = 0
     while row < len(owners):
@@ -197,7 +181,7 @@ def _improve(
         size = norm(miss) + (1e4 if reachable else 10.0) * abs(turn)
         if not size < 1e7:
             status[n] = NOT_CONVERGED
-        elif size < _TOLERANCE_KM and (fresh or not fresh_partials):
+        elif size < _TOLERANCE_KM:
             escapes = speed * speed > 2 * GM_MOON_KM3_S2 / SPHERE_RADIUS_KM
             status[n] = BELOW_DECLINATION if not reachable else OK if escapes else NO_ESCAPE
         else:
@@ -206,6 +190,6 @@ def _improve(
             for k in range(3):
                 unknowns[n, k] += damping * step[k]
             unknowns[n, HEADING] += damping * turn
-            # Old partials serve while they gain a digit a round.
-            stale[n] = size > 0.1 * last_miss[n] or size > 1500 or (fresh_partials and size < 20 * _TOLERANCE_KM)
+            # Partials from near the answer serve while they gain a digit a round.
+            stale[n] = size > 0.1 * last_miss[n] or size > 400
             last_miss[n] = size

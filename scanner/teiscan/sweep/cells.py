@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from teiscan.compiled import fma, inlined, kernel
+from teiscan.dynamics.vectors import aligned_zeros
 from teiscan_tables.choice import ROUNDING_KM_S
 from teiscan_tables.costs import tilt
 from teiscan_tables.surfaces import BASIS, DRIFT, HEIGHT, Single, cost_and_margin
@@ -93,7 +94,7 @@ def _blend(ends: Single, share: np.float32, out: Single) -> None:
 @kernel
 def _choose(forms: Single, scalars: Single, impulses: NDArray[np.int8], normals: Single, limit: np.float32) -> Single:
     """For each normal and then its opposite: the rows of the result, with the choice in place of i_inf."""
-    work, count = np.zeros(_SIZE, np.float32), normals.shape[1]
+    work, count = aligned_zeros(_SIZE, np.float32), normals.shape[1]
     found = np.empty((count, 2, RESULTS), np.float32)
     for first in range(0, count, _TILE):
         size = min(_TILE, count - first)

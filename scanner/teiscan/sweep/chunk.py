@@ -1,7 +1,8 @@
-"""One chunk of a scan, from its inputs to Parquet bytes. It touches no disk, so any worker can run it."""
+"""One chunk of a scan, from its inputs to Parquet bytes. It reads no disk, so any worker can run it."""
 
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,11 +33,14 @@ RETURN_STATUS = (*STATUS_NAMES, "entry_too_fast")
 
 @dataclass(frozen=True)
 class Finished:
-    files: dict[str, tuple[bytes, dict[str, Any]]]
+    files: dict[
+        str, tuple[bytes | Path, dict[str, Any]]
+    ]  # for each dataset: its rows, or where they are, and their record
     summary: dict[str, Any]
 
 
-def compute_chunk(contents: Contents, source: Excerpt, chunk: Chunk) -> Finished:
+def compute_chunk(contents: Contents, source: Excerpt, chunk: Chunk, spool: Path | None = None) -> Finished:
+    """A worker on the scan's own machine is given a `spool` name to leave its bytes at: pipes are slow."""
     manifest, model, knots = contents
     settings, times = TableSettings(**manifest["settings"]), tdb_from_utc_many(chunk.labels_us)
     columns, schema = _departure_columns(Surfaces(settings, model, knots), chunk), rows.DEPARTURES
@@ -58,7 +62,11 @@ def compute_chunk(contents: Contents, source: Excerpt, chunk: Chunk) -> Finished
         "cells": np.bincount(columns["impulses"], minlength=4).tolist(),
         "worst": {name: value if value == value else None for name, value in cell.items()},
     }
-    return Finished({dataset: (data, file_record(data)) for dataset, data in encoded.items()}, summary)
+    finished = Finished({dataset: (data, file_record(data)) for dataset, data in encoded.items()}, summary)
+    for dataset, data in encoded.items() if spool else ():
+        (path := Path(f"{spool}.{dataset}")).write_bytes(data)
+        finished.files[dataset] = path, finished.files[dataset][1]
+    return finished
 
 
 def _return_columns(settings: TableSettings, which: Any) -> dict[str, Any]:

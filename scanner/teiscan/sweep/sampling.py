@@ -65,10 +65,7 @@ def _joined(parts: list[Returns]) -> Returns:
 def solve_knots(source: Source, settings: TableSettings, first: int, stop: int) -> NDArray[np.float32]:
     times, (flight_s, inclination, side, corridor) = STEP_S * np.arange(first, stop), _return_arrays(settings)
     days = _by_day(source, settings, times)
-    parts = [
-        solve_returns(forces, t[:, None], flight_s, inclination, side, corridor, fresh_partials=True)
-        for forces, t in days
-    ]
+    parts = [solve_returns(forces, t[:, None], flight_s, inclination, side, corridor) for forces, t in days]
     values = knot_values(_joined(parts), np.repeat(times, len(side)), np.tile(flight_s, len(times)))
     return values.reshape(len(times), len(side), -1).astype(np.float32)
 

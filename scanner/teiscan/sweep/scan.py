@@ -70,7 +70,10 @@ def scan(
         with executor(workers, scheduler, compute_chunk.__module__ if lengthy else None) as pool:
             contents, draft = build_contents(settings, manifest, pool, progress, known), Draft(table, present)
             missing = [key for key in keyed if not draft.reuse(key)]
-            tasks = ((key, _task(contents, open_kernel(settings.kernel), keyed[key])) for key in missing)
+            source, local = open_kernel(settings.kernel), scheduler is None
+            tasks = (
+                (key, (*_task(contents, source, keyed[key]), draft.spool(key) if local else None)) for key in missing
+            )
             progress("Scanning planes", 0, len(missing))
             for done, (key, finished) in enumerate(run_tasks(pool, compute_chunk, tasks), 1):
                 draft.add(key, finished.files, finished.summary)
