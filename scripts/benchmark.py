@@ -32,6 +32,7 @@ from teiscan_tables.rows import encode_rows
 from teiscan_tables.settings import TableSettings
 from teiscan_tables.times import read_time
 
+CLI = "from teiscan.cli.main import main; raise SystemExit(main())"
 START = "2027-01-01"
 T0, DAY_S = read_time(START), 86400.0
 
@@ -74,7 +75,7 @@ def scan(table: Path, days: int, workers: int) -> tuple[float, float]:
     shutil.rmtree(table, ignore_errors=True)
     os.sync()
     flags = "--start", START, "--days", days, "--plane-step-deg", 5, "--workers", workers
-    return process("from teiscan.cli.main import main; raise SystemExit(main())", "scan", "--out", table, *flags)
+    return process(CLI, "scan", "--out", table, *flags)
 
 
 def kernels() -> None:
@@ -205,15 +206,30 @@ def queries(folder: Path) -> None:
         f"New process to first answer: {1e3 * ours:.0f} ms in {peak_mb:.0f} MB (150), "
         f"importing pyarrow.parquet {1e3 * theirs:.0f} ms: {ours / theirs:.2f} times (1.5)"
     )
-    process(
-        "from teiscan.cli.main import main; raise SystemExit(main())", "export", path, "--out", folder / "onboard.npz"
-    )
+    process(CLI, "export", path, "--out", folder / "onboard.npz")
     print(f"A year's export: {(folder / 'onboard.npz').stat().st_size / 1e6:.2f} MB (5)")
+
+
+def commands(folder: Path) -> None:
+    def run(line: str) -> float:
+        return process(CLI, *line.split())[0]
+
+    os.environ["TEISCAN_CACHE_DIR"] = str(folder / "cache")
+    print(f"The default scan: {run(f'scan --out {folder}/month'):.0f} s with compiling,", end=" ")
+    print(f"then {run(f'scan --out {folder}/again'):.1f} s")
+    plan = f"plan --time {START} --inclination-deg 90 --node-deg 60 --arg-latitude-deg 0 --json"
+    print(f"A plan: {run(plan):.0f} s with compiling, then {run(plan):.1f} s")
+    (folder / "plan.json").write_bytes(subprocess.check_output([sys.executable, "-c", CLI, *plan.split()]))
+    print(f"10,000 dispersed flights: {run(f'disperse {folder}/plan.json'):.1f} s")
+    print(f"A year of launch dates: {run(f'window --start {START} --days 365 --site-deg -45 20'):.1f} s")
+    if (folder / "year").exists():
+        seconds = run(f"report {folder}/year --out {folder}/year.html")
+        print(f"The year's report: {seconds:.0f} s, {(folder / 'year.html').stat().st_size / 1e6:.1f} MB (10)")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("kernels", "scans", "queries"))
+    parser.add_argument("--only", choices=("kernels", "scans", "queries", "commands"))
     parser.add_argument("--no-decade", action="store_true", help="skip the ten-year scan, which needs 10 GB of disk")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
@@ -221,6 +237,7 @@ def main() -> None:
             "kernels": kernels,
             "scans": partial(scans, Path(folder), not options.no_decade),
             "queries": partial(queries, Path(folder)),
+            "commands": partial(commands, Path(folder)),
         }
         for name, part in parts.items():
             if options.only in (None, name):

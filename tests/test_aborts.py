@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
+from scipy.spatial.transform import Rotation
 
 import independent
 from independent import EARTH, assert_flies
@@ -100,14 +101,11 @@ def test_random_aborts_fly_and_keep_their_limits(seed):
 
 def test_an_outbound_craft_is_kept_out_of_the_moons_sphere():
     t = 8.6e8
-
-    def heading_for(target):
-        out = target / np.linalg.norm(target)
-        state = [*1e5 * out, *2.45 * out + np.cross([0, 0, 0.1], out)]
-        return state, least_impulses(np.array(state), Corridor(), 11.05)[0]
-
-    to_apogee_s = heading_for(np.ones(3))[1].at(0.35)[0]
-    state, natural = heading_for(independent.body("moon", t + to_apogee_s)[:3])
+    apogee_s, apogee = least_impulses(planar(1e5, 0.1, 2.35), Corridor(), 11.05)[0].at(0.35)
+    moon = independent.body("moon", t + apogee_s)[:3]
+    turn = Rotation.align_vectors([moon], [apogee[:3]])[0]
+    state = turn.apply(planar(1e5, 0.1, 2.35).reshape(2, 3)).ravel()
+    natural = least_impulses(state, Corridor(), 11.05)[0]
     passes = min(
         np.linalg.norm(s[:3] - independent.body("moon", t + dt)[:3])
         for dt, s in map(natural.at, np.linspace(0, 0.5, 50))

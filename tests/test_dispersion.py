@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
 import independent
-from teiscan.studies.dispersion import Dispersal, disperse
-from teiscan.studies.navigation import Tracking
+from teiscan.dispersions.navigation import Tracking
+from teiscan.dispersions.study import Dispersal, disperse
 
 
 def flown_with(plan, dv):

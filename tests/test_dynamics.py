@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import assoc_legendre_p_all
 
 import independent
+from teiscan.dispersions.guidance import reference_flight
 from teiscan.dynamics import three_body
 from teiscan.dynamics.flight import fly
 from teiscan.dynamics.forces import moon_state, standard_forces
@@ -13,7 +14,6 @@ from teiscan.dynamics.harmonics import LunarField, field_acceleration
 from teiscan.dynamics.kepler import coast
 from teiscan.dynamics.lanes import fly_back
 from teiscan.returns.solver import Corridor, solve_returns
-from teiscan.studies.guidance import reference_flight
 from teiscan_ephem.kernel import open_kernel
 
 DAY_S = 86400.0
@@ -83,9 +83,8 @@ def test_three_body_return_keeps_jacobi_and_matches_the_rotating_equations(one_b
     assert end(rotating[0]) == pytest.approx(rotating[n], abs=1e-9)
     inertial = fly(flight.forces, rows[0, 0], rows[n, 0], rows[0, 1:7], stm=True)[2]
     differences = np.transpose([(end(rotating[0] + d) - end(rotating[0] - d)) / 2e-7 for d in 1e-7 * np.eye(6)])
-    assert three_body.rotating_transition(flight.forces, rows[0, 0], rows[n, 0], inertial) == pytest.approx(
-        differences, rel=1e-4, abs=1e-4
-    )
+    first, last = (three_body.rotating_frame(flight.forces, rows[k, 0])[0] for k in (0, n))
+    assert last @ inertial @ np.linalg.inv(first) == pytest.approx(differences, rel=1e-4, abs=1e-4)
 
 
 def test_harmonics_are_the_gradient_of_scipys_legendre_potential():

@@ -15,7 +15,7 @@ from teiscan.plans.parking import Parking, period_s
 from teiscan.plans.plan import State
 from teiscan.plans.survey import first_leads
 from teiscan.returns.solver import Corridor
-from teiscan.studies import insertion
+from teiscan.windows import insertion
 from teiscan_ephem.kernel import open_kernel
 from teiscan_tables.times import read_time
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from teiscan.studies import overview
+from teiscan.sweep import overview
 
 NAME = "<script>window.hacked=1<"
 

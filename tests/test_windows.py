@@ -8,10 +8,10 @@ from skyfield.api import wgs84
 
 import independent
 from teiscan import Goal, Mission, ScanSettings, lunar_orbit, plan_return, window_study
-from teiscan.studies.mission import direction, earth_in_view
-from teiscan.studies.window import open_windows
 from teiscan.sweep.contents import table_in_memory
 from teiscan.sweep.flown import fly_answer
+from teiscan.windows.mission import direction, earth_in_view
+from teiscan.windows.summary import open_windows
 from teiscan_ephem.frames import moon_fixed
 from teiscan_ephem.kernel import open_kernel
 from teiscan_tables.planes import plane_angles, plane_normal

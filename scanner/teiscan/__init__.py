@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from teiscan.plans.plan import NoPlan, Plan
     from teiscan.plans.planner import plan_return
     from teiscan.returns.single import find_return
-    from teiscan.studies.mission import Mission
-    from teiscan.studies.window import window_study
     from teiscan.sweep.scan import scan
     from teiscan.sweep.settings import ScanSettings
+    from teiscan.windows.mission import Mission
+    from teiscan.windows.study import window_study
 
 __all__ = [
     "AbortGoal", "Goal", "Mission", "NoPlan", "Plan", "ScanSettings", "find_return", "lunar_orbit", "plan_abort",
@@ -36,8 +36,8 @@ _HOMES = {
     "plans.plan": ("NoPlan", "Plan"),
     "plans.planner": ("plan_return",),
     "returns.single": ("find_return",),
-    "studies.mission": ("Mission",),
-    "studies.window": ("window_study",),
+    "windows.mission": ("Mission",),
+    "windows.study": ("window_study",),
     "sweep.scan": ("scan",),
     "sweep.settings": ("ScanSettings",),
 }

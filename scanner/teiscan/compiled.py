@@ -10,7 +10,8 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -59,9 +60,20 @@ def _compile(function: _Function, **options: Any) -> _Function:
     theirs = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or theirs)  # Read only while decorating, so other code keeps its own.
     try:
-        return cast(_Function, numba.njit(cache=folder is not None, **options)(function))
+        dispatcher = numba.njit(cache=folder is not None, **options)(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    if folder is not None:
+        dispatcher._cache.save_overload = partial(_save, folder, dispatcher._cache.save_overload)
+    return cast(_Function, dispatcher)
+
+
+def _save(folder: Path, save: Callable[..., None], *arguments: Any) -> None:
+    """Numba numbers its cache files without a lock, so two first runs could swap their code."""
+    from filelock import FileLock
+
+    with suppress(OSError), FileLock(folder / "lock", timeout=30):  # On a full disk, the next run compiles again.
+        save(*arguments)
 
 
 @cache

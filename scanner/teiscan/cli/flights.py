@@ -58,7 +58,7 @@ def trade(options: Options) -> int:
     """Table delta-v against time to entry, for one, two and three impulses."""
     from teiscan.plans.arcs import evaluate_arcs
     from teiscan.plans.goal import Goal
-    from teiscan.studies.trade import trade as run_trade
+    from teiscan.trades.fuel_and_time import trade as run_trade
 
     output.check_outputs(options)
     state, goal = flags.start_state(options, "moon"), Goal(**given(options, Goal))
@@ -123,11 +123,11 @@ def _dispersion_lines(result: dict[str, Any]) -> Iterator[str]:
 
 def disperse(options: Options) -> int:
     """Fly a plan with engine errors, and size the corrections to reserve."""
+    from teiscan.dispersions.navigation import Tracking
+    from teiscan.dispersions.study import Dispersal
+    from teiscan.dispersions.study import disperse as run_disperse
     from teiscan.dynamics.flight import trace
     from teiscan.files.plan_json import read_plan
-    from teiscan.studies.dispersion import Dispersal
-    from teiscan.studies.dispersion import disperse as run_disperse
-    from teiscan.studies.navigation import Tracking
 
     output.check_outputs(options)
     if options.dynamics == "cr3bp":

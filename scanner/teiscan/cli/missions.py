@@ -95,7 +95,7 @@ def _injection_lines(result: dict[str, Any]) -> Iterator[str]:
 def tli(options: Options) -> int:
     """Find the least trans-lunar injection from a circular park orbit."""
     from teiscan.files.lguess import read_lguess
-    from teiscan.studies.injection import InjectionRequest, injection_summary, injection_sweep
+    from teiscan.windows.injection import InjectionRequest, injection_summary, injection_sweep
 
     output.check_outputs(options)
     values = read_lguess(options.file) if options.file else {}
@@ -126,8 +126,9 @@ def tli(options: Options) -> int:
 def window(options: Options) -> int:
     """Find the launch dates on which a mission can go, stay, and come home at any moment."""
     from teiscan.returns.conic import guess_returns
-    from teiscan.studies.mission import Mission
-    from teiscan.studies.window import open_windows, window_finding, window_study
+    from teiscan.windows.mission import Mission
+    from teiscan.windows.study import window_study
+    from teiscan.windows.summary import open_windows, window_finding
 
     def lines(result: dict[str, Any]) -> Iterator[str]:
         yield result["finding"]
@@ -157,7 +158,7 @@ def report(options: Options) -> int:
     from teiscan.files.results import SUFFIXES, read_study
     from teiscan.plots.report import table_report, window_report
     from teiscan.plots.windows import COLUMNS
-    from teiscan.studies.overview import table_overview
+    from teiscan.sweep.overview import table_overview
 
     output.check_outputs(options, out=(".html", ".htm"))
     path = Path(options.table)

@@ -200,7 +200,7 @@ def abort(options: Options) -> int:
         return _deliver(options, plan_abort(flags.start_state(options, "earth"), goal, kernel=options.kernel), None)
 
     from teiscan.plots.curves import abort_figure
-    from teiscan.studies.aborts import abort_sweep
+    from teiscan.trades.aborts import abort_sweep
 
     flags.forbid(options, ("state", "center", "oem", *_ENGINE), "in a sweep; give --time for one abort")
     start = message.start_tdb_s if options.start is None else message.state(options.start).time_tdb_s

@@ -52,11 +52,6 @@ def to_rotating(forces: Forces, t: float, state: Array) -> Array:
     return np.asarray(rotating_frame(forces, t)[0] @ state - [MASS_RATIO, 0, 0, 0, 0, 0])
 
 
-def rotating_transition(forces: Forces, start: float, stop: float, matrix: Array) -> Array:
-    """An inertial transition matrix, as one between rotating states."""
-    return np.asarray(rotating_frame(forces, stop)[0] @ matrix @ np.linalg.inv(rotating_frame(forces, start)[0]))
-
-
 def jacobi_constant(rotating: Array) -> float:
     (x, y, z), velocity, mu = rotating[:3], rotating[3:], MASS_RATIO
     return float(

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from teiscan.dispersions.batch import History
+from teiscan.dispersions.study import Dispersion
 from teiscan.dynamics.three_body import rotating_frame
 from teiscan.dynamics.vectors import Array, orbit_axes
 from teiscan.plans.path import GEOCENTRIC, SELENOCENTRIC, TIME, Flight
 from teiscan.plans.plan import Plan
 from teiscan.plots.style import BLUE, GREEN, GREY, ORANGE, RED, new_figure
-from teiscan.studies.dispersion import Dispersion, History
 from teiscan_ephem.constants import EARTH_RADIUS_KM, HOUR_S, MOON_RADIUS_KM
 from teiscan_tables.timescales import utc_text
 

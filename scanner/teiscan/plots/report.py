@@ -16,8 +16,8 @@ from plotly.offline import get_plotlyjs
 from teiscan.departures.regions import regions
 from teiscan.plots import tables, windows
 from teiscan.plots.style import IMPULSE_COLOURS, IMPULSE_NAMES, encode_figure
-from teiscan.studies.overview import Overview
-from teiscan.studies.window import open_windows, window_finding
+from teiscan.sweep.overview import Overview
+from teiscan.windows.summary import open_windows, window_finding
 from teiscan_ephem.constants import MOON_RADIUS_KM
 from teiscan_tables.errors import checked_inclination
 

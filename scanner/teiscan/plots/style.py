@@ -7,8 +7,8 @@ import matplotlib
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-BLUE, SKY, GREEN, YELLOW, ORANGE, RED, PURPLE, GREY = (
-    "#0072B2", "#56B4E9", "#009E73", "#F0E442", "#E69F00", "#D55E00", "#CC79A7", "#777777",
+BLUE, SKY, GREEN, ORANGE, RED, PURPLE, GREY = (
+    "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#777777",
 )  # fmt: skip
 IMPULSE_COLOURS = {1: BLUE, 2: SKY, 3: ORANGE, 4: "#222222"}
 IMPULSE_NAMES = {1: "1 impulse", 2: "2 impulses", 3: "3 impulses", 4: "none fits"}

@@ -19,7 +19,7 @@ from teiscan.plots.style import (
     date_axis,
     new_figure,
 )
-from teiscan.studies.overview import Overview
+from teiscan.sweep.overview import Overview
 
 _IMPULSE_MAP = ListedColormap(list(IMPULSE_COLOURS.values()))
 

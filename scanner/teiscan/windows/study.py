@@ -10,11 +10,11 @@ import pandas as pd
 
 from teiscan.departures import finite
 from teiscan.dynamics.vectors import Array
-from teiscan.studies import insertion
-from teiscan.studies.mission import Mission, direction, earth_in_view, elevation_deg
 from teiscan.sweep.contents import table_in_memory
 from teiscan.sweep.settings import ScanSettings
 from teiscan.sweep.workers import Progress, silent
+from teiscan.windows import insertion
+from teiscan.windows.mission import Mission, direction, earth_in_view, elevation_deg
 from teiscan_ephem.constants import DAY_S, EARTH_RADIUS_KM, GM_MOON_KM3_S2, HOUR_S
 from teiscan_ephem.frames import earth_fixed, moon_fixed, rotate
 from teiscan_ephem.kernel import Kernel, open_kernel
@@ -23,13 +23,6 @@ from teiscan_tables.lookup import Table
 from teiscan_tables.planes import plane_angles
 from teiscan_tables.timescales import tdb_from_utc_many, utc_from_tdb, utc_text
 
-CAUSES = {
-    "declination": "the Moon is beyond the park orbit's inclination",
-    "lighting": "the Sun at the site is outside its limits",
-    "insertion": "insertion is over its budget",
-    "return": "part of the stay has no return within the budget",
-    "night_entry": "the nominal entry is at night",
-}
 # `plan` is not held to a table's few returns and durations, and can beat its cheapest by about this much.
 _PLANNER_FREEDOM_KM_S = 0.05
 _TYPES = ("descending", "ascending")  # for sides +1 and -1
@@ -48,7 +41,7 @@ class _Plan:
 
 
 def window_study(mission: Mission, progress: Progress = silent) -> pd.DataFrame:
-    """A row for each launch date. `open_windows` sums it up."""
+    """A row for each launch date."""
     source, lead_s = open_kernel(mission.kernel), (mission.transfer_hours + mission.settle_hours) * HOUR_S
     midnight_us = utc_from_tdb(mission.start)[0] // (86400 * 10**6) * 86400 * 10**6
     hours = tdb_from_utc_many(midnight_us + 3600 * 10**6 * np.arange(24 * mission.days)).reshape(-1, 24)
@@ -152,7 +145,7 @@ def _describe(mission: Mission, source: Kernel, table: Table, plan: _Plan, lead_
         "return": anytime > mission.budget_km_s,
         "night_entry": mission.daylight_entry & (entry_sun < 0),
     }
-    closed_by = [" ".join(cause for cause in CAUSES if closed[cause][n]) for n in dates]
+    closed_by = [" ".join(cause for cause in closed if closed[cause][n]) for n in dates]
     inclination, node = plane_angles(plan.normal)
     return {
         "launch_date": [utc_text(t)[:10] for t in plan.injection_tdb_s],
@@ -237,40 +230,3 @@ def _return_views(mission: Mission, source: Kernel, nominal: Answers, normals: A
     for n, burns, rows, exit_tdb_s in zip(found, count, solutions, soi, strict=True):
         views[n] = _views(source, exit_tdb_s + rows[:burns, 0] - rows[finite.SPHERE, 0], rows[:burns])
     return views
-
-
-def open_windows(study: pd.DataFrame) -> list[dict[str, Any]]:
-    """Each run of open dates, with what closes it."""
-    windows = []
-    for is_open, run in groupby(range(len(study)), key=lambda n: bool(study["open"].iloc[n])):
-        if is_open:
-            rows = list(run)
-            after = study["closed_by"].iloc[rows[-1] + 1].split() if rows[-1] + 1 < len(study) else []
-            windows.append(
-                {
-                    "first_date": study["launch_date"].iloc[rows[0]],
-                    "last_date": study["launch_date"].iloc[rows[-1]],
-                    "days": len(rows),
-                    "anytime_budget_km_s": float(study["anytime_budget_km_s"].iloc[rows].max()),
-                    "closed_by": after,
-                    "reason": "; ".join(CAUSES.get(cause, cause) for cause in after) or "the study ends",
-                }
-            )
-    return windows
-
-
-def window_finding(study: pd.DataFrame) -> str:
-    """The main result, in a sentence."""
-    windows, span = (
-        open_windows(study),
-        f"launch dates from {study['launch_date'].iloc[0]} to {study['launch_date'].iloc[-1]}",
-    )
-    if not windows:
-        cause = study["closed_by"].str.split().explode().mode().iloc[0]
-        return f"None of the {len(study)} {span} is open; most often {CAUSES.get(cause, cause)}."
-    opened = sum(window["days"] for window in windows)
-    count = f"{len(windows)} window{'s' * (len(windows) > 1)}"
-    return (
-        f"{opened} of the {len(study)} {span} {'are' if opened > 1 else 'is'} open, in {count}; "
-        f"the first opens on {windows[0]['first_date']}."
-    )

@@ -1,0 +1,1 @@
+"""What engine errors do to a plan, and the guidance and navigation that mend it."""

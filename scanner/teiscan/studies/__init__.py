@@ -1,1 +1,0 @@
-"""Questions built on plans and tables: injection, launch windows, trades and dispersions."""

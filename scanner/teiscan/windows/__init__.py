@@ -1,0 +1,1 @@
+"""Getting there: injection, insertion, and the launch windows that they make with anytime return."""
