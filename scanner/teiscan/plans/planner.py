@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from teiscan.dynamics.harmonics import LunarField
+from teiscan.dynamics.vectors import Array
 from teiscan.plans import arcs
 from teiscan.plans.attempt import Attempt
 from teiscan.plans.goal import Goal
@@ -33,17 +34,15 @@ def plan_return(
 def search(parking: Parking, goal: Goal) -> Plan | NoPlan:
     counts = (goal.impulses,) if goal.impulses else (1, 2, 3)
     surveys: dict[int, Leads] = {}
-    tried: dict[int, list[Attempt]] = {}
     if goal.objective == "earliest":
         for count in counts:
             surveys[count] = leads = survey(parking, goal, count)
             if leads.cost.min() < goal.budget_km_s + _HOPE_KM_S[count]:
-                tried[count] = _earliest(parking, goal, leads)
-                for attempt in tried[count]:
+                for attempt in _earliest(parking, goal, leads):
                     if attempt.fits and (plan := attempt.plan()) and plan.total_dv_km_s <= goal.budget_km_s:
                         return plan
     surveys |= {count: survey(parking, goal, count) for count in counts if count not in surveys}
-    best = _cheapest(parking, goal, surveys, tried)
+    best = _cheapest(parking, goal, surveys)
     if best is None:
         return NoPlan(_why_none(goal, list(surveys.values())))
     if best.total_dv_km_s <= goal.budget_km_s:
@@ -55,10 +54,15 @@ def search(parking: Parking, goal: Goal) -> Plan | NoPlan:
     return NoPlan(reason, best.total_dv_km_s)
 
 
-def cheap_attempts(parking: Parking, goal: Goal, leads: Leads, only_to_budget: bool = False) -> Iterator[Attempt]:
-    """Attempts from the cheapest lead, and from close rivals that may lie in another valley."""
+def _valleys(goal: Goal, leads: Leads) -> Array:
+    """A label that leads share if the corrector is likely to take them to the same place: branch and family."""
     side = leads.side if goal.return_inclination_deg is not None else np.sign(leads.side - math.pi / 2)
-    valleys = side + 10 * leads.family
+    return np.asarray(side + 10 * leads.family)
+
+
+def _cheap_attempts(parking: Parking, goal: Goal, leads: Leads, only_to_budget: bool = False) -> Iterator[Attempt]:
+    """Attempts from the cheapest lead, and from close rivals that may lie in another valley."""
+    valleys = _valleys(goal, leads)
     seen: set[float] = set()
     failures = 0
     for n in np.argsort(leads.cost)[:40]:
@@ -88,25 +92,30 @@ def _slopes_inward(leads: Leads, n: int) -> bool:
 def _earliest(parking: Parking, goal: Goal, leads: Leads) -> list[Attempt]:
     """Attempts with one number of impulses, the best first."""
     if goal.entry_time is not None:
-        return sorted(cheap_attempts(parking, goal, leads), key=lambda attempt: attempt.cost)
+        return sorted(_cheap_attempts(parking, goal, leads), key=lambda attempt: attempt.cost)
     attempts: list[Attempt] = []
     # A little fuel buys hours, so rank leads by when they would arrive with what is left of the budget spent.
     spare = goal.budget_km_s - leads.cost
     likely = np.flatnonzero(spare > -0.02)
     worth_s = 0.0 if goal.entry_longitude_deg is not None else 1e5
-    for n in likely[np.argsort((leads.entry_t - worth_s * np.clip(spare, -1.0, 0.1))[likely])][:3]:
-        attempts.append(Attempt(parking, goal, leads[[n]]).cheapen(only_to_budget=True))
-        if attempts[-1].fits:
-            break
-    else:
-        for attempt in cheap_attempts(parking, goal, leads, only_to_budget=True):
+    ranked = likely[np.argsort((leads.entry_t - worth_s * np.clip(spare, -1.0, 0.1))[likely])]
+    valleys = _valleys(goal, leads)
+    for valley in dict.fromkeys(valleys[ranked].tolist()):
+        for n in ranked[valleys[ranked] == valley][:3]:
+            attempts.append(attempt := Attempt(parking, goal, leads[[n]]).cheapen(only_to_budget=True))
+            if other := attempt.other_lap():
+                attempts.append(other.cheapen(only_to_budget=True))
+            if attempt.fits:
+                break
+    if not any(attempt.fits for attempt in attempts):
+        for attempt in _cheap_attempts(parking, goal, leads, only_to_budget=True):
             attempts.append(attempt)
             if attempt.fits:
                 break
     return sorted((a.hasten() if a.fits else a for a in attempts), key=lambda a: (not a.fits, a.row(arcs.ENTRY_TIME)))
 
 
-def _cheapest(parking: Parking, goal: Goal, surveys: dict[int, Leads], tried: dict[int, list[Attempt]]) -> Plan | None:
+def _cheapest(parking: Parking, goal: Goal, surveys: dict[int, Leads]) -> Plan | None:
     best: Plan | None = None
 
     def score(cost: float, count: int) -> float:
@@ -117,8 +126,7 @@ def _cheapest(parking: Parking, goal: Goal, surveys: dict[int, Leads], tried: di
             continue
         if best is not None and count == 2 and leads.cost.min() > min(surveys[n].cost.min() for n in surveys) + 0.01:
             continue  # Two impulses that do not win on conics are one impulse and a slow search to find that out.
-        done = count in tried and not any(attempt.fits for attempt in tried[count])
-        for attempt in sorted(tried[count] if done else cheap_attempts(parking, goal, leads), key=lambda a: a.cost):
+        for attempt in sorted(_cheap_attempts(parking, goal, leads), key=lambda a: a.cost):
             if best is None or score(attempt.cost, count) < score(best.total_dv_km_s, len(best.burns)):
                 best = attempt.plan() or best
     return best
