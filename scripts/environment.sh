@@ -14,6 +14,9 @@ environment() {
             cat "$folder/install.log" >&2
             exit 1
         fi
+        # pip would do this on one core. It is only a speed-up, so a file that cannot be compiled does not matter.
+        PYTHONWARNINGS=ignore "$folder/bin/python" -m compileall -qq -j0 -x '/tests/' \
+            "$folder/lib" "$root/ephem" "$root/tables" "$root/scanner" >/dev/null 2>&1 || true
         echo "$stamp" >"$folder/stamp"
     fi
     export PATH="$folder/bin:$PATH"
