@@ -81,9 +81,13 @@ def park(state: State, goal: Goal, field: LunarField | None, source: Source) -> 
     radii = np.linalg.norm(coast[:, SELENOCENTRIC][:, :3], axis=1)
     limit = MOON_RADIUS_KM + goal.min_altitude_km
     own = min(lunar_apsides(coast)[0], perilune if period else math.inf)
-    crashes = not own > MOON_RADIUS_KM
-    floor = min(limit, distance - 0.01 if crashes else own - 0.01)
+    # An orbit that starts under the limit may keep to its own perilune, as flown. One that the Earth will
+    # drag under it, or a path that will strike the Moon, must be left before then.
+    keeps_own = own > MOON_RADIUS_KM and perilune < limit + 0.5
+    floor = min(limit, (own if keeps_own else distance) - 0.01)
     unusable = ~((radii >= floor) & (radii < max(0.95 * SPHERE_RADIUS_KM, distance + 1)))
+    for n in np.flatnonzero(radii[:-1] < floor + 50) if own < floor else ():
+        unusable[n + 1] |= lunar_apsides(coast[n : n + 2])[0] < floor
     if unusable.any():
         wait = coast[max(int(unusable.argmax()) - 1, 0), TIME] - start_t
     return Parking(state, forces, model_name(source, field), start_t, period, wait, max(perilune, floor), floor)
