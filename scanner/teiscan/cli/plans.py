@@ -10,6 +10,7 @@ from teiscan.cli import output
 from teiscan.cli.options import Options, given
 from teiscan.cli.output import entry_lines, impulses, show, vector
 from teiscan.cli.tables import answer_queries
+from teiscan_ephem.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from teiscan_tables.answers import BRANCHES
 from teiscan_tables.errors import InputError, in_range
 from teiscan_tables.lookup import open_table
@@ -88,7 +89,7 @@ def _plan_lines(result: dict[str, Any]) -> Iterator[str]:
     start = result["initial"]
     hours = (result["entry"]["time_tdb_s"] - start["time_tdb_s"]) / 3600
     yield f"{impulses(result['impulses'])}, {result['total_dv_km_s']:.4f} km/s; home in {hours:.1f} h"
-    altitude = math.hypot(*start["position_km"]) - (1737.4 if start["center"] == "moon" else 6378.1363)
+    altitude = math.hypot(*start["position_km"]) - (MOON_RADIUS_KM if start["center"] == "moon" else EARTH_RADIUS_KM)
     yield f"Start       {start['time_utc']}, at altitude {altitude:.0f} km over the {start['center'].title()}"
     for n, burn in enumerate(result["burns"], 1):
         yield f"Burn {n}      {burn['time_utc']}, {math.hypot(*burn['dv_km_s']):.4f} km/s"
@@ -128,12 +129,15 @@ def _deliver(options: Options, result: "Plan | NoPlan", field: "LunarField | Non
         for burn, firing in zip(contents["burns"], options.engine.firings(result), strict=True):
             burn.update(asdict(firing))
     status = show(options, contents, _plan_lines)
-    if result.feasible and options.oem:
-        output.save(options.oem, oem_text(refly(result, field, options.kernel), result.model).encode())
-    if result.feasible and options.plot:
+    if not result.feasible or not (options.oem or options.plot):
+        return status
+    path = refly(result, field, options.kernel)
+    if options.oem:
+        output.save(options.oem, oem_text(path, result.model).encode())
+    if options.plot:
         from teiscan.plots.flights import path_figure
 
-        output.save_figure(options.plot, path_figure(result, refly(result, field, options.kernel)))
+        output.save_figure(options.plot, path_figure(result, path))
     return status
 
 
@@ -179,8 +183,9 @@ def _fly_table(options: Options, field: "LunarField | None") -> int:
         return _deliver(options, fly_answer(table, answer, state, source, field), field, table=answer.to_dict())
     queries, answers = answer_queries(table, options)
     for n in range(len(answers)):
-        flown = fly_answer(table, answers[n], table_orbit(table, *queries.orbit(n)), source, field)
-        _deliver(options, flown, field, table=answers[n].to_dict())
+        answer = answers[n]
+        flown = fly_answer(table, answer, table_orbit(table, *queries.orbit(n)), source, field)
+        _deliver(options, flown, field, table=answer.to_dict())
     return output.ANSWER
 
 
@@ -199,7 +204,6 @@ def abort(options: Options) -> int:
         )
         return _deliver(options, plan_abort(flags.start_state(options, "earth"), goal, kernel=options.kernel), None)
 
-    from teiscan.plots.curves import abort_figure
     from teiscan.trades.aborts import abort_sweep
 
     flags.forbid(options, ("state", "center", "oem", *_ENGINE), "in a sweep; give --time for one abort")
@@ -222,5 +226,7 @@ def abort(options: Options) -> int:
     )
     output.save_rows(options.out, rows)
     if options.plot:
+        from teiscan.plots.curves import abort_figure
+
         output.save_figure(options.plot, abort_figure(rows))
     return output.ANSWER

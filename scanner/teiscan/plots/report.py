@@ -123,7 +123,8 @@ def table_report(overview: Overview, inclination_deg: float = 90.0) -> Report:
         ),
         f"<script>{get_plotlyjs()}</script><script>const data = {json.dumps(data)};\n{_asset('report.js')}</script>",
     ]
-    return Report(overview.finding(), _page(overview.name, overview.finding(), body), figures)
+    finding = overview.finding()
+    return Report(finding, _page(overview.name, finding, body), figures)
 
 
 def window_report(name: str, study: pd.DataFrame) -> Report:
@@ -155,4 +156,5 @@ def window_report(name: str, study: pd.DataFrame) -> Report:
         ),
         f"<details><summary>Every date</summary>{_grid(header, dates)}</details>",
     ]
-    return Report(window_finding(study), _page(name, window_finding(study), body), figures)
+    finding = window_finding(study)
+    return Report(finding, _page(name, finding, body), figures)

@@ -13,7 +13,6 @@ BLUE, SKY, GREEN, ORANGE, RED, PURPLE, GREY = (
 IMPULSE_COLOURS = {1: BLUE, 2: SKY, 3: ORANGE, 4: "#222222"}
 IMPULSE_NAMES = {1: "1 impulse", 2: "2 impulses", 3: "3 impulses", 4: "none fits"}
 MARKERS = {1: "o", 2: "s", 3: "^"}
-SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def new_figure(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from teiscan.dynamics.vectors import Array
+from teiscan.sweep.totals import cell_counts, worst_cell
 from teiscan_tables.manifest import Manifest, read_manifest
 from teiscan_tables.rows import read_rows
 from teiscan_tables.settings import TableSettings
@@ -38,13 +39,12 @@ class Overview:
     @property
     def shares(self) -> Array:
         """Of cells with 0, 1, 2 and 3 impulses."""
-        cells = np.sum([chunk["cells"] for chunk in self.manifest["chunks"].values()], axis=0)
+        cells = np.array(cell_counts(self.manifest["chunks"].values()))
         return np.asarray(cells / cells.sum())
 
     @property
     def worst(self) -> dict[str, Any]:
-        cells = (chunk["worst"] for chunk in self.manifest["chunks"].values())
-        return dict(max(cells, key=lambda cell: cell["needed_budget_km_s"] or math.inf))
+        return worst_cell(self.manifest["chunks"].values())
 
     def finding(self) -> str:
         none, worst, budget = self.shares[0], self.worst, self.settings.budget_km_s

@@ -1,6 +1,5 @@
 """A scan from start to finish: lock, reuse what exists, compute the rest, publish."""
 
-import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,13 +7,13 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from filelock import FileLock, Timeout
 
 from teiscan.sweep.chunk import compute_chunk
 from teiscan.sweep.contents import REACH_S, build_contents, describe
 from teiscan.sweep.sampling import knot_range
 from teiscan.sweep.settings import Chunk, ScanSettings
+from teiscan.sweep.totals import cell_counts, worst_cell
 from teiscan.sweep.workers import Progress, executor, run_tasks, silent, worker_count
 from teiscan_ephem.fits import excerpt
 from teiscan_ephem.kernel import Kernel, open_kernel
@@ -80,15 +79,14 @@ def scan(
                 progress("Scanning planes", done, len(missing))
         draft.publish(manifest, encode_archive(*contents[1:]))
     summaries = [draft.chunks[key]["summary"] for key in keyed]
-    cells = np.sum([summary["cells"] for summary in summaries], axis=0).tolist()
-    worst = max((summary["worst"] for summary in summaries), key=lambda cell: cell["needed_budget_km_s"] or math.inf)
+    cells = cell_counts(summaries)
     shares = {count: cells[count] / sum(cells) for count in (1, 2, 3, 0)}
     return ScanSummary(
         manifest["start_tdb_s"],
         manifest["stop_tdb_s"],
         sum(cells),
         shares,
-        worst,
+        worst_cell(summaries),
         len(missing),
         len(keyed) - len(missing),
     )

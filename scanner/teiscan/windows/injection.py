@@ -47,15 +47,15 @@ class InjectionRequest:
         one_of("type", self.type, TYPES)
 
 
-def elements(state: Array, gm: float = GM) -> dict[str, Any]:
+def elements(state: Array) -> dict[str, Any]:
     """A geocentric state with its classical elements."""
     out, _, pole = orbit_axes(state[:3], state[3:])
-    alpha, e, _ = shape(gm, as_vector(state[:3]), as_vector(state[3:]))
+    alpha, e, _ = shape(GM, as_vector(state[:3]), as_vector(state[3:]))
     h, radius = float(np.linalg.norm(np.cross(state[:3], state[3:]))), float(np.linalg.norm(state[:3]))
     raan = math.atan2(pole[0], -pole[1])
     node = np.array([math.cos(raan), math.sin(raan), 0.0])
     latitude = math.atan2(np.cross(node, out) @ pole, node @ out)
-    anomaly = math.atan2(h * (out @ state[3:]), h * h / radius - gm) if e > 1e-7 else latitude
+    anomaly = math.atan2(h * (out @ state[3:]), h * h / radius - GM) if e > 1e-7 else latitude
     angles = {
         "raan_deg": raan,
         "arg_perigee_deg": latitude - anomaly,
@@ -69,8 +69,8 @@ def elements(state: Array, gm: float = GM) -> dict[str, Any]:
         "eccentricity": e if e > 1e-7 else 0.0,
         "inclination_deg": math.degrees(math.acos(min(max(pole[2], -1.0), 1.0))),
         **{name: math.degrees(angle) % 360 for name, angle in angles.items()},
-        "period_s": 2 * math.pi / math.sqrt(gm * alpha**3) if alpha > 0 else None,
-        "c3_km2_s2": -gm * alpha,
+        "period_s": 2 * math.pi / math.sqrt(GM * alpha**3) if alpha > 0 else None,
+        "c3_km2_s2": -GM * alpha,
     }
 
 
