@@ -35,6 +35,13 @@ def body(name, tdb_s):
     return np.concatenate([place.position.km, place.velocity.km_per_s]).T
 
 
+def two_body(gm, state, dt, rtol=1e-12):
+    """The state `dt` later, about a point mass."""
+    return solve_ivp(
+        lambda _, y: [*y[3:], *-gm * y[:3] / (y[:3] @ y[:3]) ** 1.5], (0, dt), state, "DOP853", rtol=rtol, atol=1e-12
+    ).y[:, -1]
+
+
 class Model:
     """Times count from `start_tdb_s`. `extra(t, moon_centred_position)` adds an acceleration."""
 

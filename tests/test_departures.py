@@ -1,11 +1,12 @@
 import math
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from scipy.optimize import minimize, minimize_scalar
 
+import independent
 import published
 from teiscan.departures import edelbaum, finite
 from teiscan.departures.costs import one_impulse, two_impulse
@@ -15,10 +16,7 @@ from teiscan.departures.regions import regions
 GM, SPEED = 4902.800076, float(np.linalg.norm(published.V_INF))
 
 
-def kepler(state, dt):
-    return solve_ivp(
-        lambda _, y: [*y[3:], *-GM * y[:3] / (y[:3] @ y[:3]) ** 1.5], (0, dt), state, "DOP853", rtol=1e-12, atol=1e-12
-    ).y[:, -1]
+kepler = partial(independent.two_body, GM)
 
 
 def asymptote(r, v):

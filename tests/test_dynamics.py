@@ -24,10 +24,8 @@ FORCES = standard_forces(open_kernel(), 8.6e8, 8.6e8 + 40 * DAY_S)
 @pytest.mark.parametrize("dt", [-3e5, 0.0, 50.0, 4e4])
 def test_kepler_matches_scipy_through_the_parabola(e, dt):
     gm, r, v = 398600.0, (7000.0, 0.0, 0.0), (0.0, math.sqrt(398600 * (1 + e) / 7000), 0.0)
-    flown = solve_ivp(
-        lambda _, y: [*y[3:], *-gm * y[:3] / (y[:3] @ y[:3]) ** 1.5], (0, dt), r + v, "DOP853", rtol=1e-13, atol=1e-12
-    )
-    assert np.ravel(coast(gm, r, v, dt)) == pytest.approx(flown.y[:, -1], abs=1e-3)
+    flown = independent.two_body(gm, r + v, dt, rtol=1e-13)
+    assert np.ravel(coast(gm, r, v, dt)) == pytest.approx(flown, abs=1e-3)
 
 
 def test_lanes_match_scipy_and_do_not_depend_on_their_neighbours():

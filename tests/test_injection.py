@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import solve_ivp
 
 import independent
 from teiscan import Goal
@@ -49,14 +48,7 @@ def test_a_two_body_injection_flown_by_scipy_meets_the_moon(cli, kind, hours, ti
     ).json
     after = found["two_body"]["after"]
     start = after["position_km"] + after["velocity_km_s"]
-    end = solve_ivp(
-        lambda _, y: [*y[3:], *-398600.4415 * y[:3] / (y[:3] @ y[:3]) ** 1.5],
-        (0, 3600 * hours),
-        start,
-        "DOP853",
-        rtol=1e-12,
-        atol=1e-12,
-    ).y[:3, -1]
+    end = independent.two_body(398600.4415, start, 3600 * hours)[:3]
     assert end == pytest.approx(independent.body("moon", found["two_body"]["encounter_time_tdb_s"])[:3], abs=0.01)
     assert after["inclination_deg"] == pytest.approx(tilt)
     assert (np.cos(np.radians(found["two_body"]["encounter"]["arg_latitude_deg"])) < 0) == (kind == "ascending")
